@@ -1,0 +1,127 @@
+# SPDX-License-Identifier: MIT OR GPL-2.0-only
+#
+# `make help` lists the targets.
+
+BUILD		:= build
+KDIR		?= /lib/modules/$(shell uname -r)/build
+
+CFLAGS		?= -O2 -g
+override CFLAGS	+= -pthread
+override CPPFLAGS += -Iinclude -D_GNU_SOURCE -MMD -MP
+WARNINGS	:= -Wall -Wextra -Werror
+
+LIBHTMEMU	:= $(BUILD)/lib/libhtmemu.so
+LINK_HTMEMU	:= -L$(BUILD)/lib -lhtmemu -Wl,-rpath,'$$ORIGIN/../lib'
+
+ifneq ($(V),1)
+Q		:= @
+say		 = @printf '  %-7s %s\n' '$(1)' '$(2)'
+endif
+
+MAKEFLAGS	+= --no-builtin-rules --no-print-directory
+# For targets that install packages first, and so build in a second make.
+PARALLEL	 = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+
+objects		 = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
+
+COMMAND		:= $(BUILD)/bin/htmemu
+COMMAND_OBJS	:= $(call objects,tools/htmemu/*.c)
+EXAMPLE_OBJS	:= $(call objects,tools/examples/*.c)
+EXAMPLES	:= $(EXAMPLE_OBJS:$(BUILD)/obj/tools/%.o=$(BUILD)/%)
+SELFTEST_OBJS	:= $(call objects,selftests/*.c)
+SELFTEST_LIB	:= $(call objects,selftests/lib/*.c)
+SELFTESTS	:= $(SELFTEST_OBJS:$(BUILD)/obj/%.o=$(BUILD)/%)
+OBJS		:= $(COMMAND_OBJS) $(EXAMPLE_OBJS) $(SELFTEST_OBJS) $(SELFTEST_LIB)
+KERNEL_TOOLS	:= $(BUILD)/kernel-tools
+MODULE_DIR	 = $(BUILD)/kmod/$(shell uname -r)
+
+.PHONY: all setup selftests check demo module load lint format clean help
+.DELETE_ON_ERROR:
+
+all: $(COMMAND) $(LIBHTMEMU) $(EXAMPLES)
+
+# Checked while this file is read, so that the cure is shown before any compiler error.
+ifneq ($(filter-out setup check demo module load lint format clean help,$(or $(MAKECMDGOALS),all)),)
+MISSING		:= $(shell tools/dev/setup.sh --check build 2>&1)
+$(if $(MISSING),$(error $(MISSING)))
+endif
+
+$(OBJS): $(BUILD)/obj/%.o: %.c
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -c -o $@ $<
+
+define link
+	$(call say,LD,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(1) $(LDLIBS)
+endef
+
+$(BUILD)/obj/tools/htmemu/vm.o: override CPPFLAGS += \
+	-DSOURCE_FROM_BIN='"$(shell realpath -m --relative-to=$(BUILD)/bin .)"'
+
+$(COMMAND): $(COMMAND_OBJS)
+	$(call link)
+
+$(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/tools/%.o $(LIBHTMEMU)
+	$(call link,$(LINK_HTMEMU))
+
+$(KERNEL_TOOLS):
+	$(Q)mkdir -p $(@D)
+	$(Q)tools=$$(tools/dev/kernel-tools.sh) && ln -sfn "$$tools" $@
+
+$(SELFTEST_OBJS) $(SELFTEST_LIB): override CPPFLAGS += -I. -isystem $(KERNEL_TOOLS)
+$(SELFTEST_OBJS) $(SELFTEST_LIB): | $(KERNEL_TOOLS)
+
+$(SELFTESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(SELFTEST_LIB) $(LIBHTMEMU)
+	$(call link,$(LINK_HTMEMU) -lm -ldl)
+
+selftests: $(SELFTESTS)
+
+-include libuser/build.mk
+-include tools/bench/build.mk
+-include selftests/build.mk
+-include $(OBJS:.o=.d)
+
+setup:
+	$(Q)tools/dev/setup.sh build vm
+
+check: setup
+	$(Q)$(MAKE) $(PARALLEL) all selftests
+	$(Q)selftests/run.sh --build $(BUILD) $(if $(KERNEL),--kernel $(KERNEL)) $(TESTS)
+
+demo: setup
+	$(Q)$(MAKE) $(PARALLEL) all
+	$(Q)tools/dev/demo.sh $(BUILD)
+
+module:
+	$(call say,KBUILD,$(MODULE_DIR)/htmemu.ko)
+	$(Q)tools/vm/module.sh $(KDIR) $(MODULE_DIR)
+
+load: module
+	$(Q)tools/dev/load.sh $(MODULE_DIR)/htmemu.ko
+
+lint:
+	$(Q)tools/dev/setup.sh build vm lint
+	$(Q)$(MAKE) $(PARALLEL) -k -Otarget -f tools/dev/lint.mk BUILD=$(BUILD)
+
+format:
+	$(Q)tools/dev/setup.sh lint
+	$(Q)$(MAKE) -f tools/dev/lint.mk format
+
+clean:
+	$(Q)rm -rf $(BUILD)
+
+help:
+	@echo 'all        the command, the library and the examples (default)'
+	@echo 'setup      install the missing Debian packages'
+	@echo 'demo       run an example on both back ends'
+	@echo 'check      run the selftests; TESTS="NAME..." picks some, KERNEL=6.12 the guest'
+	@echo 'selftests  only build them'
+	@echo 'bench      run the benchmarks'
+	@echo 'module     build htmemu.ko for the running kernel, or the one in KDIR'
+	@echo 'load       build it and load it'
+	@echo 'lint       run the linters; FILES="PATH..." picks some files'
+	@echo 'format     reformat the C sources, or FILES'
+	@echo 'clean      remove $(BUILD)/'
+	@echo 'V=1 shows each command.'

@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* The htmemu command: picks a subcommand. */
+#include <err.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "command.h"
+
+#define VERSION "0.1.0"
+
+static const struct command {
+	const char *name;
+	int (*run)(int argc, char **argv);
+	const char *summary;
+} commands[] = {
+	{ "vm", cmd_vm, "run a command in a QEMU guest with the module loaded" },
+	{ NULL, NULL, NULL },
+};
+
+static void usage(FILE *out)
+{
+	fputs("usage: htmemu COMMAND [ARG...]\n"
+	      "       htmemu --help | --version\n\n",
+	      out);
+	for (const struct command *command = commands; command->name; command++)
+		fprintf(out, "  %-8s%s\n", command->name, command->summary);
+	fputs("\n'htmemu COMMAND --help' describes a command.\n", out);
+}
+
+int main(int argc, char **argv)
+{
+	if (argc < 2) {
+		usage(stderr);
+		return EXIT_USAGE;
+	}
+	if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h")) {
+		usage(stdout);
+		return EXIT_SUCCESS;
+	}
+	if (!strcmp(argv[1], "--version")) {
+		puts("htmemu " VERSION);
+		return EXIT_SUCCESS;
+	}
+
+	for (const struct command *command = commands; command->name; command++) {
+		if (!strcmp(argv[1], command->name))
+			return command->run(argc - 1, argv + 1);
+	}
+	errx(EXIT_USAGE, "unknown command '%s'; see 'htmemu --help'", argv[1]);
+}
