@@ -81,13 +81,7 @@ load_module() {
 }
 
 # A killed process lets go of the module a moment after it closes its pipes.
-unstart_cpus() {
-	for cpu in /host/sys/devices/system/cpu/cpu[1-9]*; do
-		echo 1 >"$cpu/online"
-	done
-}
-
-load_module() {
+unload_module() {
 	[ -d /host/sys/module/htmemu ] || return 0
 	for _ in $(seq 50); do
 		rmmod htmemu 2>/dev/null && return
