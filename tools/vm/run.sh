@@ -17,8 +17,8 @@ readonly KERNEL_ARGUMENTS=(
 	# Multi-threaded TCG can run a stale translation of code that another CPU has just patched.
 	# A booting kernel patches itself a lot, so init.sh starts the other CPUs afterwards.
 	maxcpus=1 noreplace-smp
-	# These take a second between them.
-	pci=noacpi cryptomgr.notests
+	# Skip the delay-loop calibration and the crypto self-tests, which can take seconds.
+	lpj=10000000 cryptomgr.notests
 )
 
 version=default
@@ -138,7 +138,7 @@ export_directory() {
 
 configure_qemu() {
 	qemu=(qemu-system-x86_64 -nodefaults -no-user-config -no-reboot -display none -nic none
-		-smp "$cpus" -m "$memory" -bios qboot.rom
+		-smp "$cpus" -m "$memory" -machine q35 -bios qboot.rom
 		-kernel "$kernel/vmlinux" -initrd "$run/initramfs.cpio" -append "${KERNEL_ARGUMENTS[*]}"
 		-chardev "file,id=console,path=${run//,/,,}/console" -serial chardev:console
 		-chardev "stdio,id=stdin" -device virtio-serial -device "virtserialport,chardev=stdin")
