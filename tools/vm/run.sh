@@ -178,7 +178,7 @@ run_guest() {
 		followers+=($!)
 	done
 	for follower in "${followers[@]}"; do
-		wait "$follower" || exit
+		wait "$follower" || finish $?
 	done
 	wait $guest || (($? != EXIT_TIMEOUT)) || touch "$run/share/timed-out"
 }
@@ -206,9 +206,11 @@ report() {
 	finish "$(<"$share/status")"
 }
 
+# shellcheck disable=SC2317,SC2329 # called by traps
 clean_up() {
 	local children
 
+	trap '' INT TERM
 	mapfile -t children < <(jobs -p)
 	kill "${children[@]}" 2>/dev/null || true
 	wait
@@ -226,6 +228,8 @@ merge_streams=no
 # Until the guest reports, any exit is a failure of the runner and not of COMMAND.
 run=$(mktemp -d -t htmemu-vm.XXXXXX)
 trap 'clean_up; exit $EXIT_GUEST' EXIT
+trap 'finish 130' INT
+trap 'finish 143' TERM
 
 need qemu-system-x86_64
 kernel=$("$root/tools/vm/kernel.sh" "$version")
