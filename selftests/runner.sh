@@ -1,0 +1,49 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT OR GPL-2.0-only
+#
+# run.sh must notice every way in which a test program can fail.
+
+# shellcheck source=selftests/tap.sh
+. "${0%/*}/tap.sh"
+
+# run_suite LINE SCRIPT [FILTER]: run a suite of one line, whose program is t.sh.
+run_suite() {
+	echo "$1" >"$scratch/suites"
+	printf '#!/bin/sh\n%s\n' "$2" >"$scratch/t.sh"
+	chmod +x "$scratch/t.sh"
+	capture selftests/run.sh --build "$BUILD" --suites "$scratch/suites" "${@:3}"
+}
+
+# fails NAME MESSAGE SCRIPT
+fails() {
+	run_suite 'host t.sh TIMEOUT=1' "$3"
+	check "$1" gave 1 "FAIL*$2* passed, 1 failed, 0 skipped" ''
+}
+
+run_suite 'host t.sh WORD=ok # a comment' 'echo 1..3; printenv WORD; echo ok; echo "ok 3 # SKIP"'
+check counts_single_tests gave 0 '*2 passed, 0 failed, 1 skipped' ''
+run_suite 'host t.sh' 'echo "1..0 # SKIP no device"; exit 4'
+check skipped_program gave 0 '*no device*0 passed, 0 failed, 1 skipped' ''
+
+fails not_ok 'the reason' 'echo 1..1; echo "# the reason"; echo not ok 1'
+fails crash SIGSEGV 'echo 1..1; echo ok; kill -SEGV $$'
+fails exit_status 'exit status 3' 'echo 1..1; echo ok; exit 3'
+fails short_plan 'planned 2 tests but ran 1' 'echo 1..2; echo ok'
+fails no_plan 'no plan' 'echo ok'
+fails no_tests 'no tests' 'echo 1..0'
+fails bail_out 'bailed out' 'echo 1..1; echo ok; echo "Bail out!"'
+fails time_out 'timed out' 'echo 1..1; echo ok; sleep 100'
+
+run_suite 'host absent' ''
+check unlisted_and_absent gave 1 '*t.sh never runs*absent: could not be run*2 failed*' ''
+run_suite $'host absent\nhost t.sh' 'echo 1..1; echo ok' t.sh
+check filter gave 0 '*1 passed, 0 failed, 0 skipped' ''
+run_suite 'host t.sh' '' typo
+check filter_without_match gave 1 '' "*matches 'typo'*"
+run_suite 'elsewhere t.sh' ''
+check malformed_line gave 1 '' '*suites:1: expected*'
+
+run_suite 'guest t.sh' 'echo 1..1; echo ok; echo "WARNING: a drill" >/dev/kmsg'
+check kernel_warning gave 1 '*1 passed, 1 failed, 0 skipped' '*WARNING: a drill*'
+
+finish
