@@ -103,11 +103,11 @@ load: module
 
 lint:
 	$(Q)tools/dev/setup.sh build vm lint
-	$(Q)$(MAKE) $(PARALLEL) -k -Otarget -f tools/dev/lint.mk BUILD=$(BUILD)
+	$(Q)$(MAKE) $(PARALLEL) -k -Otarget -f tools/dev/lint.mk checks
 
 format:
-	$(Q)tools/dev/setup.sh lint
-	$(Q)$(MAKE) -f tools/dev/lint.mk format
+	$(Q)tools/dev/setup.sh build lint
+	$(Q)$(MAKE) -f tools/dev/lint.mk reformat
 
 clean:
 	$(Q)rm -rf $(BUILD)
