@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT OR GPL-2.0-only
 #
-# `make lint` and `make format`. Every check of every file is a target, so that they run in parallel.
+# `make lint` and `make format`. Each check of each file is a target, so they run in parallel.
 #
 # A build.mk can add to LINT_CPPFLAGS what its sources need in order to parse, and to LINT_UNPARSED
 # the sources in a dialect that only GCC knows.
@@ -48,8 +48,8 @@ lint-shell:
 
 lint-licence:
 	$(call say,SPDX,all files)
-	$(Q)! grep -L 'SPDX-License-Identifier: ' $(filter-out %.md,$(SOURCES)) /dev/null | grep -v ^/dev/ | \
-		sed 's/$$/: no SPDX tag/' | grep .
+	$(Q)! grep -L 'SPDX-License-Identifier: ' $(SOURCES) | sed '/\.md$$/d; s/$$/: no SPDX tag/' | \
+		grep .
 
 lint-module:
 	$(call say,CHECK,kmod)

@@ -9,7 +9,7 @@
 readonly EXIT_USAGE=2 EXIT_TIMEOUT=124 EXIT_GUEST=125
 # Seconds that a guest gets beyond its time-out, to boot and to stop by itself.
 readonly GRACE=45
-readonly KERNEL_TROUBLE='^\[[ 0-9.]+\] (WARNING:|BUG:|kernel BUG|Oops|UBSAN:|INFO: task |rcu: INFO:)'
+readonly TROUBLE='^\[[ 0-9.]+\] (WARNING:|BUG:|kernel BUG|Oops|UBSAN:|INFO: task |rcu: INFO:)'
 readonly KERNEL_ARGUMENTS=(
 	console=ttyS0 loglevel=5 oops=panic panic=-1 reboot=t
 	# An emulated CPU can be descheduled at any time, so it fails checks on its timing.
@@ -202,7 +202,7 @@ report() {
 		fail $EXIT_TIMEOUT "timed out after $timeout s (--timeout allows more)"
 	[[ -s $share/status ]] || fail $EXIT_GUEST "the guest crashed or did not start"
 	[[ ! -e $share/failure ]] || fail $EXIT_GUEST "$(head -n 1 "$share/failure")"
-	! grep -aEq "$KERNEL_TROUBLE" "$run/console" || fail $EXIT_GUEST "the guest kernel warned"
+	! grep -aEq "$TROUBLE" "$run/console" || fail $EXIT_GUEST "the guest kernel warned"
 	finish "$(<"$share/status")"
 }
 
