@@ -40,8 +40,13 @@ int64_t counters_find(const struct counters *counters, const char *name);
 
 /* Writes the statistics file, options->stats. Returns 0 or a negative errno value. */
 int counters_save(const struct counters *counters, const struct options *options);
+/* The same, to a file that is already open. */
+int counters_write(const struct counters *counters, const struct options *options, int fd);
 
-/* A row in the ledger that HTMEMU_LEDGER names, or a private one. Signal-safe; never NULL. */
+/*
+ * A row in the ledger that HTMEMU_LEDGER names, or a private one. Signal-safe; never NULL. It may
+ * hold another process's counts. After a fork, the child must neither use nor release its copies.
+ */
 struct counters *ledger_claim(void);
 /* Lets another process add to the row. */
 void ledger_release(struct counters *row);
@@ -49,5 +54,18 @@ void ledger_release(struct counters *row);
 void ledger_attach(void);
 /* True if `htmemu run` will report this process's counts. */
 bool ledger_is_shared(void);
+
+#define LEDGER_VARIABLE "HTMEMU_LEDGER"
+
+struct ledger_totals {
+	struct counters counters;
+	uint64_t processes; /* that attached */
+	bool incomplete; /* the rows ran out, so some counts are missing */
+};
+
+/* Makes a ledger for others to attach. Returns its descriptor or a negative errno value. */
+int ledger_create(void);
+/* Adds up all rows, claimed or not. */
+void ledger_total(struct ledger_totals *totals);
 
 #endif

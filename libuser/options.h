@@ -11,10 +11,23 @@
 #define MAX_WORKERS 256
 #define OPTION_ERROR_SIZE 512
 
-enum backend { BACKEND_AUTO, BACKEND_KMOD, BACKEND_EMBEDDED };
-enum capture { CAPTURE_TRANSLATE, CAPTURE_TRAP };
-enum isolation { ISOLATION_DEFAULT, ISOLATION_STRONG, ISOLATION_WEAK };
-enum policy_id { POLICY_FANTM };
+enum backend {
+	BACKEND_AUTO,
+	BACKEND_KMOD,
+	BACKEND_EMBEDDED
+};
+enum capture {
+	CAPTURE_TRANSLATE,
+	CAPTURE_TRAP
+};
+enum isolation {
+	ISOLATION_DEFAULT,
+	ISOLATION_STRONG,
+	ISOLATION_WEAK
+};
+enum policy_id {
+	POLICY_FANTM
+};
 
 struct options {
 	enum backend backend;
@@ -27,6 +40,26 @@ struct options {
 	const char *stats; /* a path, or NULL */
 };
 
+struct option_spec {
+	const char *name;
+	const char *variable;
+	const char *syntax; /* for --help */
+	const char *help;
+	const char *takes; /* completes "NAME takes ..." */
+	bool (*parse)(struct options *options, const char *text);
+	void (*spell)(const struct options *options, char *text, size_t size);
+};
+
+/* Ends with an entry that has no name. */
+extern const struct option_spec option_specs[];
+
+/* NULL if there is no such option. */
+const struct option_spec *option_find(const char *name);
+
+/* Sets one option from @text, which came from @source, or fails like options_load(). */
+int option_parse(const struct option_spec *spec, struct options *options, const char *source,
+		 const char *text, char error[OPTION_ERROR_SIZE]);
+
 /*
  * Reads the environment, and settles BACKEND_AUTO and ISOLATION_DEFAULT. On failure, returns a
  * negative errno value and puts the cause and the cure in @error.
@@ -38,8 +71,14 @@ bool options_spell(const struct options *options, const char *name, char *text, 
 
 /*
  * Opens /dev/htmemu, close-on-exec, and checks that the module speaks this library's ABI. Returns
- * the descriptor, or fails like options_load().
+ * the descriptor, or fails like options_load(): with -EPROTO if the device opened but is unfit.
  */
 int device_open(char error[OPTION_ERROR_SIZE]);
+
+/* /dev/htmemu, unless the environment's HTMEMU_DEVICE names another. */
+const char *device_path(void);
+
+/* The CPUs in the calling thread's affinity mask. */
+unsigned int usable_cpus(void);
 
 #endif

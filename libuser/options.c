@@ -1,0 +1,332 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Parses and spells the options. It runs before the library's malloc does, so it never allocates. */
+#include <errno.h>
+#include <limits.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "options.h"
+
+#define MAX_CPUS 8192
+#define BLOOM_PREFIX "bloom:"
+
+static const char *const backends[] = {
+	[BACKEND_AUTO] = "auto",
+	[BACKEND_KMOD] = "kmod",
+	[BACKEND_EMBEDDED] = "embedded",
+};
+
+static const char *const policies[] = {
+	[POLICY_FANTM] = "fantm",
+};
+
+static const char *const captures[] = {
+	[CAPTURE_TRANSLATE] = "translate",
+	[CAPTURE_TRAP] = "trap",
+};
+
+static const char *const isolations[] = {
+	[ISOLATION_STRONG] = "strong",
+	[ISOLATION_WEAK] = "weak",
+};
+
+static const char *const plain_filters[] = {
+	[HTMEMU_FILTER_EXACT] = "exact",
+	[HTMEMU_FILTER_NONE] = "none",
+};
+
+static const char *const switches[] = { "off", "on" };
+
+static int find_word(const char *const *words, size_t count, const char *text)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (words[i] && !strcmp(words[i], text))
+			return i;
+	}
+	return -1;
+}
+
+#define FIND_WORD(words, text) find_word(words, sizeof(words) / sizeof(*(words)), text)
+
+/* Defines the parser and the speller of a field whose values index @words. */
+#define WORD_OPTION(field, words)                                                         \
+	static bool parse_##field(struct options *options, const char *text)              \
+	{                                                                                 \
+		int index = FIND_WORD(words, text);                                       \
+                                                                                          \
+		if (index >= 0)                                                           \
+			options->field = index;                                           \
+		return index >= 0;                                                        \
+	}                                                                                 \
+                                                                                          \
+	static void spell_##field(const struct options *options, char *text, size_t size) \
+	{                                                                                 \
+		const char *word = words[options->field];                                 \
+                                                                                          \
+		snprintf(text, size, "%s", word ? word : "default");                      \
+	}
+
+WORD_OPTION(backend, backends)
+WORD_OPTION(policy, policies)
+WORD_OPTION(capture, captures)
+WORD_OPTION(isolation, isolations)
+WORD_OPTION(fastpath, switches)
+
+/* Consumes decimal digits. 0 if there are none, or if they come to more than @max. */
+static unsigned int take_number(const char **text, unsigned int max)
+{
+	unsigned long value = 0;
+
+	for (; **text >= '0' && **text <= '9'; ++*text) {
+		value = value * 10 + (**text - '0');
+		if (value > max)
+			return 0;
+	}
+	return value;
+}
+
+static bool parse_bloom(struct htmemu_filter *filter, const char *text)
+{
+	*filter = (struct htmemu_filter){ .kind = HTMEMU_FILTER_BLOOM };
+	filter->bits = take_number(&text, HTMEMU_BLOOM_MAX_BITS);
+	if (filter->bits < HTMEMU_BLOOM_MIN_BITS || (filter->bits & (filter->bits - 1)))
+		return false;
+	if (*text++ != 'x')
+		return false;
+	filter->hashes = take_number(&text, HTMEMU_BLOOM_MAX_HASHES);
+	return filter->hashes && !*text;
+}
+
+static bool parse_filter(struct options *options, const char *text)
+{
+	int kind = FIND_WORD(plain_filters, text);
+
+	if (kind >= 0) {
+		options->filter = (struct htmemu_filter){ .kind = kind };
+		return true;
+	}
+	return !strncmp(text, BLOOM_PREFIX, strlen(BLOOM_PREFIX)) &&
+	       parse_bloom(&options->filter, text + strlen(BLOOM_PREFIX));
+}
+
+static void spell_filter(const struct options *options, char *text, size_t size)
+{
+	const struct htmemu_filter *filter = &options->filter;
+
+	if (filter->kind == HTMEMU_FILTER_BLOOM)
+		snprintf(text, size, BLOOM_PREFIX "%ux%u", filter->bits, filter->hashes);
+	else
+		snprintf(text, size, "%s", plain_filters[filter->kind]);
+}
+
+static bool parse_workers(struct options *options, const char *text)
+{
+	options->workers = take_number(&text, MAX_WORKERS);
+	return options->workers && !*text;
+}
+
+static void spell_workers(const struct options *options, char *text, size_t size)
+{
+	snprintf(text, size, "%u", options->workers);
+}
+
+/* Keeps an absolute copy: the program may change its directory or its environment. */
+static bool parse_stats(struct options *options, const char *text)
+{
+	static char path[PATH_MAX];
+	size_t length = 0;
+
+	if (*text != '/' && getcwd(path, sizeof(path) - 1)) {
+		length = strlen(path);
+		path[length++] = '/';
+	}
+	if (!*text || length + strlen(text) >= sizeof(path))
+		return false;
+	memcpy(path + length, text, strlen(text) + 1);
+	options->stats = path;
+	return true;
+}
+
+static void spell_stats(const struct options *options, char *text, size_t size)
+{
+	snprintf(text, size, "%s", options->stats ? options->stats : "");
+}
+
+_Static_assert(MAX_WORKERS == 256 && HTMEMU_BLOOM_MIN_BITS == 64 &&
+		       HTMEMU_BLOOM_MAX_BITS == 1048576 && HTMEMU_BLOOM_MAX_HASHES == 8,
+	       "the messages below give these limits");
+
+const struct option_spec option_specs[] = {
+	{
+		.name = "backend",
+		.variable = "HTMEMU_BACKEND",
+		.syntax = "auto|kmod|embedded",
+		.help = "where the machine runs; auto takes the module if it is loaded",
+		.takes = "auto, kmod or embedded",
+		.parse = parse_backend,
+		.spell = spell_backend,
+	},
+	{
+		.name = "policy",
+		.variable = "HTMEMU_POLICY",
+		.syntax = "fantm",
+		.help = "how versions are kept and who wins a conflict",
+		.takes = "fantm, the only policy implemented so far",
+		.parse = parse_policy,
+		.spell = spell_policy,
+	},
+	{
+		.name = "capture",
+		.variable = "HTMEMU_CAPTURE",
+		.syntax = "translate|trap",
+		.help = "how plain accesses are found: in a code cache, or by page faults",
+		.takes = "translate or trap",
+		.parse = parse_capture,
+		.spell = spell_capture,
+	},
+	{
+		.name = "isolation",
+		.variable = "HTMEMU_ISOLATION",
+		.syntax = "strong|weak",
+		.help = "strong also checks code outside transactions; embedded has only weak",
+		.takes = "strong or weak",
+		.parse = parse_isolation,
+		.spell = spell_isolation,
+	},
+	{
+		.name = "filter",
+		.variable = "HTMEMU_FILTER",
+		.syntax = "exact|bloom:BITSxHASHES|none",
+		.help = "the signatures, such as bloom:2048x4; none detects no conflict",
+		.takes =
+			"exact, none or bloom:BITSxHASHES (BITS a power of two from 64 to 1048576, "
+			"HASHES from 1 to 8)",
+		.parse = parse_filter,
+		.spell = spell_filter,
+	},
+	{
+		.name = "fastpath",
+		.variable = "HTMEMU_FASTPATH",
+		.syntax = "on|off",
+		.help = "off makes every instruction of the module an ioctl",
+		.takes = "on or off",
+		.parse = parse_fastpath,
+		.spell = spell_fastpath,
+	},
+	{
+		.name = "workers",
+		.variable = "HTMEMU_WORKERS",
+		.syntax = "N",
+		.help = "threads for parallel loops, the caller included; one for each CPU if unset",
+		.takes = "a number from 1 to 256",
+		.parse = parse_workers,
+		.spell = spell_workers,
+	},
+	{
+		.name = "stats",
+		.variable = "HTMEMU_STATS",
+		.syntax = "FILE",
+		.help = "write the counts there, as JSON",
+		.takes = "the path of a file",
+		.parse = parse_stats,
+		.spell = spell_stats,
+	},
+	{ .name = NULL },
+};
+
+const struct option_spec *option_find(const char *name)
+{
+	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
+		if (!strcmp(spec->name, name))
+			return spec;
+	}
+	return NULL;
+}
+
+int option_parse(const struct option_spec *spec, struct options *options, const char *source,
+		 const char *text, char error[OPTION_ERROR_SIZE])
+{
+	if (spec->parse(options, text))
+		return 0;
+	snprintf(error, OPTION_ERROR_SIZE, "%s takes %s, not '%.200s'", source, spec->takes, text);
+	return -EINVAL;
+}
+
+bool options_spell(const struct options *options, const char *name, char *text, size_t size)
+{
+	const struct option_spec *spec = option_find(name);
+
+	if (spec)
+		spec->spell(options, text, size);
+	return spec;
+}
+
+unsigned int usable_cpus(void)
+{
+	cpu_set_t mask[MAX_CPUS / CPU_SETSIZE];
+
+	if (sched_getaffinity(0, sizeof(mask), mask))
+		return 1;
+	return CPU_COUNT_S(sizeof(mask), mask);
+}
+
+/* Leaves in @error why the module was passed over, if it was. */
+static int settle_backend(struct options *options, char error[OPTION_ERROR_SIZE])
+{
+	int fd;
+
+	if (options->backend == BACKEND_EMBEDDED)
+		return 0;
+	fd = device_open(error);
+	if (fd >= 0) {
+		close(fd);
+		options->backend = BACKEND_KMOD;
+		return 0;
+	}
+	if (options->backend == BACKEND_KMOD || fd == -EPROTO)
+		return fd;
+	options->backend = BACKEND_EMBEDDED;
+	return 0;
+}
+
+static int settle_isolation(struct options *options, char error[OPTION_ERROR_SIZE])
+{
+	bool module = options->backend == BACKEND_KMOD;
+	char cure[OPTION_ERROR_SIZE];
+
+	if (options->isolation == ISOLATION_DEFAULT)
+		options->isolation = module ? ISOLATION_STRONG : ISOLATION_WEAK;
+	if (module || options->isolation == ISOLATION_WEAK)
+		return 0;
+
+	snprintf(cure, sizeof(cure), "%s", *error ? error : "use --backend kmod");
+	snprintf(error, OPTION_ERROR_SIZE,
+		 "strong isolation needs the module: %.400s; or use --isolation weak", cure);
+	return -EOPNOTSUPP;
+}
+
+int options_load(struct options *options, char error[OPTION_ERROR_SIZE])
+{
+	unsigned int cpus = usable_cpus();
+	int ret;
+
+	*error = '\0';
+	*options = (struct options){
+		.fastpath = true,
+		.workers = cpus < MAX_WORKERS ? cpus : MAX_WORKERS,
+	};
+	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
+		const char *text = secure_getenv(spec->variable);
+
+		if (!text || !*text)
+			continue;
+		ret = option_parse(spec, options, spec->variable, text, error);
+		if (ret)
+			return ret;
+	}
+	ret = settle_backend(options, error);
+	return ret ? ret : settle_isolation(options, error);
+}
