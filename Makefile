@@ -25,7 +25,8 @@ PARALLEL	 = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 objects		 = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 
 COMMAND		:= $(BUILD)/bin/htmemu
-COMMAND_OBJS	:= $(call objects,tools/htmemu/*.c)
+COMMAND_OBJS	:= $(call objects,tools/htmemu/*.c) \
+		   $(call objects,$(patsubst %,libuser/%.c,options device counters ledger))
 EXAMPLE_OBJS	:= $(call objects,tools/examples/*.c)
 EXAMPLES	:= $(EXAMPLE_OBJS:$(BUILD)/obj/tools/%.o=$(BUILD)/%)
 SELFTEST_OBJS	:= $(call objects,selftests/*.c)
@@ -57,6 +58,7 @@ define link
 	$(Q)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(1) $(LDLIBS)
 endef
 
+$(COMMAND_OBJS): override CPPFLAGS += -Ilibuser
 $(BUILD)/obj/tools/htmemu/vm.o: override CPPFLAGS += \
 	-DSOURCE_FROM_BIN='"$(shell realpath -m --relative-to=$(BUILD)/bin .)"'
 

@@ -14,6 +14,8 @@ static const struct command {
 	int (*run)(int argc, char **argv);
 	const char *summary;
 } commands[] = {
+	{ "run", cmd_run, "run a program and summarize its transactions" },
+	{ "info", cmd_info, "show what this machine supports, and how to fix what it lacks" },
 	{ "vm", cmd_vm, "run a command in a QEMU guest with the module loaded" },
 	{ NULL, NULL, NULL },
 };

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* htmemu run: turns flags into the program's environment, runs it, and reports its counts. */
+#include <err.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "command.h"
+#include "counters.h"
+
+#define SEE_HELP "; see 'htmemu run --help'"
+
+static void help(void)
+{
+	puts("usage: htmemu run [OPTION...] [--] PROGRAM [ARG...]\n\n"
+	     "Run PROGRAM, summarize its transactions on standard error, and exit with its status.\n"
+	     "An option overrides the variable beside it.\n");
+	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
+		int width = printf("  --%s %s", spec->name, spec->syntax);
+
+		printf("%*s%s\n      %s\n", 44 - width, "", spec->variable, spec->help);
+	}
+	puts("  --quiet\n      print no summary");
+}
+
+static __attribute__((format(printf, 2, 3))) void export(const char *name, const char *format, ...)
+{
+	va_list args;
+	char *value;
+
+	va_start(args, format);
+	if (vasprintf(&value, format, args) < 0 || setenv(name, value, 1))
+		errx(EXIT_TROUBLE, "out of memory");
+	va_end(args);
+	free(value);
+}
+
+/* Exports "--name=value" or "--name value", and returns the number of arguments that it took. */
+static int take_option(char **args)
+{
+	char *flag = strndupa(args[0], strcspn(args[0], "="));
+	const struct option_spec *spec = args[0][1] == '-' ? option_find(flag + 2) : NULL;
+	const char *equals = strchr(args[0], '=');
+	const char *value = equals ? equals + 1 : args[1];
+	char error[OPTION_ERROR_SIZE];
+	struct options unused;
+
+	if (!spec)
+		errx(EXIT_USAGE, "unknown option '%s'" SEE_HELP, args[0]);
+	if (!value || (!equals && !strncmp(value, "--", 2)))
+		errx(EXIT_USAGE, "%s takes %s", flag, spec->takes);
+	if (option_parse(spec, &unused, flag, value, error))
+		errx(EXIT_USAGE, "%s", error);
+	export(spec->variable, "%s", value);
+	return equals ? 1 : 2;
+}
+
+/* Returns the program and its arguments. */
+static char **parse_arguments(char **args, bool *quiet)
+{
+	while (*args && **args == '-') {
+		if (!strcmp(*args, "--")) {
+			args++;
+			break;
+		}
+		if (!strcmp(*args, "--help") || !strcmp(*args, "-h")) {
+			help();
+			exit(EXIT_SUCCESS);
+		}
+		if (!strcmp(*args, "--quiet")) {
+			*quiet = true;
+			args++;
+		} else {
+			args += take_option(args);
+		}
+	}
+	if (!*args)
+		errx(EXIT_USAGE, "no program to run" SEE_HELP);
+	return args;
+}
+
+/* Appending keeps the program's output when @path is /dev/stdout and that is a file. */
+static int open_stats(const char *path)
+{
+	int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND | O_CLOEXEC, 0666);
+
+	if (fd < 0)
+		err(EXIT_USAGE, "cannot write the statistics to %s", path);
+	/* The file is this command's to write, even if a process cannot reach the ledger. */
+	unsetenv(option_find("stats")->variable);
+	return fd;
+}
+
+static bool write_stats(const struct counters *counters, const struct options *options, int fd)
+{
+	int ret = counters_write(counters, options, fd);
+
+	if (close(fd) && !ret)
+		ret = -errno;
+	if (ret)
+		warnx("cannot write the statistics to %s: %s", options->stats, strerror(-ret));
+	return !ret;
+}
+
+/* A path, unlike an inherited descriptor, survives a program that closes what it does not know. */
+static void export_ledger(void)
+{
+	int fd = ledger_create();
+
+	if (fd < 0)
+		errx(EXIT_TROUBLE, "cannot make the file that collects the counts: %s",
+		     strerror(-fd));
+	export(LEDGER_VARIABLE, "/proc/%d/fd/%d", getpid(), fd);
+}
+
+static void export_library(void)
+{
+	const char *rest = getenv("LD_LIBRARY_PATH");
+	char *directory = library_directory();
+
+	if (!directory)
+		return;
+	/* An empty entry would mean the current directory. */
+	if (rest && *rest)
+		export("LD_LIBRARY_PATH", "%s:%s", directory, rest);
+	else
+		export("LD_LIBRARY_PATH", "%s", directory);
+	free(directory);
+}
+
+int cmd_run(int argc __attribute__((unused)), char **argv)
+{
+	bool quiet = false, started;
+	char **program = parse_arguments(argv + 1, &quiet);
+	char error[OPTION_ERROR_SIZE];
+	struct ledger_totals totals;
+	struct options options;
+	int stats, status;
+
+	if (options_load(&options, error))
+		errx(EXIT_USAGE, "%s", error);
+	stats = options.stats ? open_stats(options.stats) : -1;
+	export_ledger();
+	export_library();
+
+	status = run_child(program, &started);
+
+	ledger_total(&totals);
+	if (stats >= 0 && !write_stats(&totals.counters, &options, stats) && !status)
+		status = EXIT_TROUBLE;
+	if (totals.incomplete)
+		warnx("some counts are missing: too many threads ended without handing theirs on");
+	if (started && !quiet)
+		print_summary(&totals, &options);
+	return status;
+}

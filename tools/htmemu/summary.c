@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* What `htmemu run` tells a person when the program has ended. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "command.h"
+#include "counters.h"
+
+enum line_kind {
+	ALWAYS,
+	IF_ANY,
+	DETAIL, /* a part of the line above it, left out if it is 0 */
+};
+
+static const struct line {
+	enum line_kind kind;
+	const char *key;
+	const char *text;
+} lines[] = {
+	{ ALWAYS, "commits", "commits" },
+	{ DETAIL, "nested_commits", "nested" },
+	{ ALWAYS, "aborts", "aborts" },
+	{ DETAIL, "aborts_conflict", "another transaction wrote what it had read" },
+	{ DETAIL, "aborts_nacked", "another transaction kept a line that it wanted" },
+	{ DETAIL, "aborts_plain", "code outside transactions wanted its memory" },
+	{ DETAIL, "aborts_ancestor", "an enclosing transaction was undone" },
+	{ DETAIL, "aborts_livelock", "a descendant was nacked again and again" },
+	{ DETAIL, "aborts_serial", "a transaction had to run alone" },
+	{ DETAIL, "aborts_signal", "a signal or a fault" },
+	{ DETAIL, "aborts_cancel", "htm_cancel()" },
+	{ DETAIL, "aborts_restart", "htm_restart()" },
+	{ ALWAYS, "nacks", "nacks" },
+	{ ALWAYS, "max_depth", "deepest nesting" },
+	{ IF_ANY, "flattened", "flattened, for want of a free TMB" },
+	{ IF_ANY, "serial", "ran alone as the last resort" },
+	{ IF_ANY, "stolen_tasks", "tasks stolen by another worker" },
+	{ ALWAYS, "irrevocable", "irrevocable" },
+	{ DETAIL, "irrevocable_syscall", "a system call" },
+	{ DETAIL, "irrevocable_atomic", "a locked instruction or a lock" },
+	{ DETAIL, "irrevocable_instruction", "code that capture cannot handle" },
+	{ DETAIL, "irrevocable_fault", "a fault" },
+	{ DETAIL, "irrevocable_request", "htm_become_irrevocable()" },
+	{ ALWAYS, "kernel_entries", "kernel entries" },
+	{ DETAIL, "ioctls", "ioctls" },
+	{ DETAIL, "faults", "faults" },
+	{ ALWAYS, NULL, NULL },
+};
+
+static void print_option(const struct options *options, const char *name, const char *after)
+{
+	char text[32];
+
+	options_spell(options, name, text, sizeof(text));
+	fprintf(stderr, "%s %s%s", name, text, after);
+}
+
+static void print_configuration(const struct options *options)
+{
+	fputs("htmemu: ", stderr);
+	print_option(options, "backend", ", ");
+	print_option(options, "policy", ", ");
+	print_option(options, "capture", ", ");
+	print_option(options, "isolation", ", ");
+	print_option(options, "filter", ", ");
+	if (!options->fastpath)
+		print_option(options, "fastpath", ", ");
+	print_option(options, "workers", "\n");
+}
+
+void print_summary(const struct ledger_totals *totals, const struct options *options)
+{
+	if (!totals->processes) {
+		fputs("htmemu: no process used the library; is the program linked with -lhtmemu?\n",
+		      stderr);
+		return;
+	}
+
+	print_configuration(options);
+	if (totals->processes > 1)
+		fprintf(stderr, "%12" PRIu64 "  programs\n", totals->processes);
+	for (const struct line *line = lines; line->key; line++) {
+		int64_t value = counters_find(&totals->counters, line->key);
+
+		if (value || line->kind == ALWAYS)
+			fprintf(stderr, "%*" PRId64 "  %s\n", line->kind == DETAIL ? 22 : 12, value,
+				line->text);
+	}
+}
