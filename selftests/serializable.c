@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Runs random trees of nested parallel transactions, and checks them against lib/history.c. */
+#include "lib/history.h"
+#include "lib/test.h"
+
+#define TREES_PER_ROUND 32
+#define ROUNDS 48
+/* For a schedule so unlucky that the usual rounds show no conflict. */
+#define MAX_ROUNDS 400
+#define TIMEOUT 200
+#define EXIT_VIOLATION 42
+#define EXPLORE_ONLY "--explore"
+
+enum {
+	TICKETS
+};
+
+struct run {
+	struct history *history;
+	char *memory;
+	int nr_threads;
+};
+
+struct job {
+	const struct run *run;
+	struct node *node;
+};
+
+struct report {
+	struct node *node;
+	long seen[MAX_STEPS];
+	long ticket;
+	bool restart;
+};
+
+/* The first eight cells share lines in pairs. The lines straddle a page boundary. */
+static long *cell_at(const struct run *run, int cell)
+{
+	long offset = cell < 8 ? cell * (LINE_BYTES / 2) : (cell - 4) * LINE_BYTES;
+
+	return (long *)(run->memory + PAGE_BYTES - 6 * LINE_BYTES + offset);
+}
+
+static void count_attempt(void *arg)
+{
+	struct node *node = arg;
+
+	node->attempts++;
+}
+
+static void publish(void *arg)
+{
+	struct report *report = arg;
+	struct node *node = report->node;
+
+	report->restart = node->restarts && node->attempts == 1;
+	node->ticket = report->ticket;
+	memcpy(node->seen, report->seen, sizeof(node->seen));
+}
+
+static void run_node(const struct run *run, struct node *node);
+
+static void run_job(void *arg)
+{
+	const struct job *job = arg;
+
+	run_node(job->run, job->node);
+}
+
+static void run_sibling(long i, void *arg)
+{
+	const struct job *first = arg;
+
+	run_node(first->run, first->node + i);
+}
+
+static void spawn_children(const struct run *run, const struct step *step)
+{
+	struct job jobs[MAX_CHILDREN];
+
+	for (int i = 0; i < step->nr_children; i++)
+		jobs[i] = (struct job){ run, &step->children[i] };
+	for (int i = 0; i < step->nr_children; i++)
+		htm_spawn(run_job, &jobs[i]);
+	htm_sync();
+}
+
+static long run_step(const struct run *run, const struct step *step)
+{
+	struct job first = { run, step->children };
+
+	switch (step->kind) {
+	case STEP_READ:
+		return *cell_at(run, step->cell);
+	case STEP_WRITE:
+		*cell_at(run, step->cell) = step->value;
+		break;
+	case STEP_YIELD:
+		yield_unseen();
+		break;
+	case STEP_NAP:
+		nap_unseen();
+		break;
+	case STEP_NEST:
+		run_job(&first);
+		break;
+	case STEP_FOR:
+		htm_parallel_for(0, step->nr_children, run_sibling, &first);
+		break;
+	case STEP_SPAWN:
+		spawn_children(run, step);
+		break;
+	}
+	return 0;
+}
+
+static void run_node(const struct run *run, struct node *node)
+{
+	struct report report = { .node = node };
+
+	if (htm_begin() == HTM_CANCELLED)
+		return;
+	htm_escape(count_attempt, node);
+	for (int i = 0; i < node->nr_steps; i++)
+		report.seen[i] = run_step(run, &node->steps[i]);
+	report.ticket = pass(TICKETS);
+	htm_escape(publish, &report);
+	if (report.restart)
+		htm_restart();
+	if (node->cancels)
+		htm_cancel();
+	htm_commit();
+}
+
+static void run_share(long thread, void *arg)
+{
+	const struct run *run = arg;
+	struct node *trees = run->history->root.steps[0].children;
+
+	for (long i = thread; i < TREES_PER_ROUND; i += run->nr_threads)
+		run_node(run, &trees[i]);
+}
+
+static bool run_round(struct run *run, uint64_t *random)
+{
+	long cells[NR_CELLS];
+
+	history_generate(run->history, TREES_PER_ROUND, random);
+	run_threads(run->nr_threads, run_share, run);
+	for (int cell = 0; cell < NR_CELLS; cell++)
+		cells[cell] = *cell_at(run, cell);
+	return history_check(run->history, cells);
+}
+
+/* False at the first history that no serial execution explains. */
+static bool explore(int nr_threads)
+{
+	struct run run = { history_create(TREES_PER_ROUND), heap_pages(2 * PAGE_BYTES),
+			   nr_threads };
+	uint64_t random = pick_seed();
+	long rounds = scaled(ROUNDS);
+
+	start_counting();
+	for (long i = 0; i < MAX_ROUNDS; i++) {
+		if (!run_round(&run, &random))
+			return false;
+		if (i + 1 >= rounds && counted("conflict_aborts") && counted("stolen_tasks"))
+			break;
+	}
+	return true;
+}
+
+FIXTURE(trees){};
+
+FIXTURE_VARIANT(trees)
+{
+	int nr_threads;
+};
+
+FIXTURE_VARIANT_ADD(trees, 2_threads){ 2 };
+FIXTURE_VARIANT_ADD(trees, 16_threads){ 16 };
+
+FIXTURE_SETUP(trees)
+{
+}
+
+FIXTURE_TEARDOWN(trees)
+{
+}
+
+TEST_F_TIMEOUT(trees, match_a_serial_execution, TIMEOUT)
+{
+	ASSERT_TRUE(explore(variant->nr_threads));
+	TH_LOG("%ld commits, %ld nested, %ld cancels, %ld conflict aborts, %ld ran alone",
+	       counted("commits"), counted("nested_commits"), counted("aborts_cancel"),
+	       counted("conflict_aborts"), counted("serial"));
+	EXPECT_GT(counted("commits"), counted("nested_commits"));
+	EXPECT_GT(counted("nested_commits"), 0);
+	EXPECT_GT(counted("aborts_cancel"), 0);
+	EXPECT_GT(counted("conflict_aborts"), 0);
+	EXPECT_GT(counted("stolen_tasks"), 0);
+	EXPECT_LT(counted("serial"), counted("commits"));
+	EXPECT_EQ(0, counted("irrevocable"));
+}
+
+static void explore_without_filter(void)
+{
+	setenv("HTMEMU_FILTER", "none", 1);
+	execl("/proc/self/exe", "serializable", EXPLORE_ONLY, NULL);
+}
+
+TEST(checker_fails_without_conflict_detection)
+{
+	struct ending ending = run_process(explore_without_filter);
+
+	EXPECT_EQ(W_EXITCODE(EXIT_VIOLATION, 0), ending.status)
+	TH_LOG("%s", ending.output);
+	EXPECT_NE(NULL, strstr(ending.output, "violation"));
+}
+
+int main(int argc, char **argv)
+{
+	if (argc == 2 && !strcmp(argv[1], EXPLORE_ONLY))
+		return explore(4) ? EXIT_SUCCESS : EXIT_VIOLATION;
+	return test_harness_run(argc, argv);
+}
