@@ -42,7 +42,8 @@ with_module() {
 # signalled SIGNAL: send it to the command once the program has a handler for SIGTERM.
 signalled() {
 	rm -f ready && mkfifo ready
-	htmemu run --quiet -- sh -c 'trap "exit 9" TERM; echo $$ >ready; while :; do sleep 0.05; done' &
+	htmemu run --quiet -- sh -c 'trap "exit 9" TERM; echo $$ >ready
+		while :; do sleep 0.05; done' &
 	read -r program <ready
 	kill -s "$1" $!
 	wait $!
