@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: MIT OR GPL-2.0-only
+#
+# One benchmark program for each header in variants/, from the same sources and the same flags.
+
+BENCH_VARIANTS	:= $(basename $(notdir $(wildcard tools/bench/variants/*.h)))
+BENCH_PROGRAMS	:= $(BENCH_VARIANTS:%=$(BUILD)/bench/%)
+BENCH_SOURCES	:= $(filter-out %/nested.c,$(wildcard tools/bench/*.c))
+# -fgnu-tm will not inline a function that GCC has found to be const, which would handicap libitm.
+BENCH_CFLAGS	:= -fno-ipa-pure-const
+LINT_CPPFLAGS	+= -DVARIANT='"variants/htmemu.h"'
+
+$(BUILD)/bench/libitm: private BENCH_CFLAGS += -fgnu-tm
+$(BUILD)/bench/htmemu: tools/bench/nested.c
+$(BUILD)/bench/htmemu $(BUILD)/bench/barriers: BENCH_LIBS := $(LINK_HTMEMU)
+$(BUILD)/bench/htmemu $(BUILD)/bench/barriers: include/htmemu/htm.h | $(LIBHTMEMU)
+
+$(BENCH_PROGRAMS): $(BUILD)/bench/%: tools/bench/variants/%.h $(BENCH_SOURCES) \
+				     $(wildcard tools/bench/*.h)
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(filter-out -M%,$(CPPFLAGS)) -DVARIANT='"variants/$*.h"' $(CFLAGS) $(WARNINGS) \
+		$(BENCH_CFLAGS) $(LDFLAGS) -o $@ $(filter %.c,$^) $(BENCH_LIBS) $(LDLIBS)
+
+.PHONY: bench benchmarks
+
+benchmarks: $(BENCH_PROGRAMS)
+selftests: benchmarks
+
+bench: benchmarks
+	$(Q)tools/bench/run.sh --build $(BUILD) $(BENCH)
