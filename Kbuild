@@ -18,3 +18,4 @@ probe = $(shell echo 'void probe(void); void probe(void) { $(3); }' | \
 	      -Werror=int-conversion -fsyntax-only -x c - 2>/dev/null && echo -DHAVE_$(1))
 
 ccflags-y += $(call probe,VM_FLAGS_SET,linux/mm.h,vm_flags_set(NULL, 0))
+ccflags-y += $(call probe,RELEASE_FAULT_LOCK,linux/mm.h,release_fault_lock(NULL))

@@ -87,6 +87,8 @@ enum htmemu_access {
 #define HTMEMU_WSIG_NACKS_READS 0x040ULL
 #define HTMEMU_WSIG_NACKS_WRITES 0x080ULL
 #define HTMEMU_TRAPPING 0x100ULL /* it finds its accesses by faults, so no page may open */
+#define HTMEMU_PLAIN 0x200ULL /* it holds lines for one access by code outside transactions */
+#define HTMEMU_IRREVOCABLE 0x400ULL /* it may be waiting for a system call, so those go first */
 #define HTMEMU_CAUSE_SHIFT 16 /* 4 bits: enum htmemu_abort */
 #define HTMEMU_CTID_SHIFT 20 /* 12 bits */
 #define HTMEMU_INCARNATION_SHIFT 32
@@ -126,7 +128,10 @@ enum htmemu_op {
 	HTMEMU_OP_STORE,
 	HTMEMU_OP_RELEASE, /* @arg: the address to take out of an exact read signature */
 	HTMEMU_OP_MERGE, /* both merges, with their arguments */
-	HTMEMU_OP_DOOM, /* aborts @tid and its descendants. @other: CTID. @arg: the cause */
+	HTMEMU_OP_MERGE_AS_READS, /* likewise, but both into the read signature */
+	/* Aborts @tid and its descendants. @other: CTID. @arg: cause. @arg2: incarnation, or 0. */
+	HTMEMU_OP_DOOM,
+	HTMEMU_OP_SET_IRREVOCABLE, /* @arg: HTMEMU_TRAPPING or 0, which replaces that flag */
 	HTMEMU_OP_GET_STATE, /* @result: the state word */
 	HTMEMU_NR_OPS,
 };
@@ -138,7 +143,7 @@ enum htmemu_verdict {
 	HTMEMU_WAIT, /* an aborted TMB has stores to undo; ask again */
 };
 
-#define HTMEMU_VERDICT(response) ((response) & 0xff)
+#define HTMEMU_VERDICT(response) ((response)&0xff)
 #define HTMEMU_RESPONDER(response) ((response) >> 8)
 
 /* Each argument starts with its own size. Bytes beyond those that the module knows must be 0. */
@@ -196,7 +201,7 @@ struct htmemu_sig {
 	__u64 head; /* see kmod/core/signature.h */
 	__u64 pad0[7];
 	__u32 count; /* the owner's */
-	__u32 deepest; /* the owner's: the largest table used since the epoch wrapped */
+	__u32 orders; /* the owner's: a bit for each table size used since the epoch wrapped */
 	__u64 pad1[7];
 };
 
@@ -219,7 +224,7 @@ struct htmemu_cpu {
 	__u32 pad[13];
 };
 
-/* Filled in by the module, which points RAX at it and RIP at the handler. */
+/* Filled in by the module, which puts its index in RAX and points RIP at the handler. */
 struct htmemu_trap {
 	__u64 busy; /* cleared by the handler */
 	__u64 rip;

@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* /dev/htmemu: a machine for each open file, and its ioctls. */
+#include <linux/miscdevice.h>
+#include <linux/module.h>
+#include <linux/pagemap.h>
+#include <linux/shmem_fs.h>
+#include <linux/slab.h>
+#include <linux/uaccess.h>
+#include <linux/vmalloc.h>
+
+#include "machine.h"
+
+union argument {
+	struct htmemu_info info;
+	struct htmemu_setup setup;
+	struct htmemu_insn insn;
+	struct htmemu_pages pages;
+};
+
+static int info(struct machine *machine, union argument *arg)
+{
+	arg->info.abi = HTMEMU_ABI;
+	arg->info.ops = BIT_ULL(HTMEMU_NR_OPS) - 1;
+	arg->info.features = 0;
+	return 0;
+}
+
+static int setup_locked(struct machine *machine, const struct htmemu_setup *setup)
+{
+	struct htmemu_state *state;
+	struct file *guarded;
+
+	if (machine->ready)
+		return -EALREADY;
+	state = __vmalloc(PAGE_ALIGN(sizeof(*state)),
+			  GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN);
+	if (!state)
+		return -ENOMEM;
+	guarded = shmem_file_setup("htmemu", HTMEMU_GUARDED_SIZE, VM_NORESERVE);
+	if (IS_ERR(guarded)) {
+		vfree(state);
+		return PTR_ERR(guarded);
+	}
+	/* Migration finds a page's mappings through shmem, which knows of none of them. */
+	mapping_set_gfp_mask(guarded->f_mapping, GFP_HIGHUSER);
+
+	machine->core.state = state;
+	machine->core.filter = setup->filter;
+	machine->guarded = guarded;
+	machine->handler = setup->handler;
+	machine->strong = setup->flags & HTMEMU_SETUP_STRONG;
+	/* Pairs with the acquire in machine_is_ready(). */
+	smp_store_release(&machine->ready, true);
+	return 0;
+}
+
+static int setup(struct machine *machine, union argument *arg)
+{
+	int err;
+
+	if (arg->setup.abi != HTMEMU_ABI)
+		return -EPROTO;
+	if (arg->setup.flags & ~HTMEMU_SETUP_STRONG || arg->setup.reserved ||
+	    !core_filter_valid(&arg->setup.filter) || arg->setup.handler >= TASK_SIZE)
+		return -EINVAL;
+	if (mutex_lock_killable(&machine->lock))
+		return -EINTR;
+	err = setup_locked(machine, &arg->setup);
+	mutex_unlock(&machine->lock);
+	return err;
+}
+
+static int exec(struct machine *machine, union argument *arg)
+{
+	return core_exec(&machine->core, &arg->insn, current->thread.fsbase);
+}
+
+static int close_page(struct machine *machine, union argument *arg)
+{
+	return pages_close(machine, &arg->pages);
+}
+
+static int seal(struct machine *machine, union argument *arg)
+{
+	return pages_seal(machine, &arg->pages);
+}
+
+static int discard(struct machine *machine, union argument *arg)
+{
+	return pages_discard(machine, &arg->pages);
+}
+
+static const struct command {
+	unsigned int number;
+	u32 size;
+	bool before_setup;
+	bool has_output;
+	int (*run)(struct machine *machine, union argument *arg);
+} commands[] = {
+	{ HTMEMU_EXEC, sizeof(struct htmemu_insn), .has_output = true, .run = exec },
+	{ HTMEMU_CLOSE, sizeof(struct htmemu_pages), .run = close_page },
+	{ HTMEMU_SEAL, sizeof(struct htmemu_pages), .run = seal },
+	{ HTMEMU_DISCARD, sizeof(struct htmemu_pages), .run = discard },
+	{ HTMEMU_INFO, sizeof(struct htmemu_info), .before_setup = true, .has_output = true,
+	  .run = info },
+	{ HTMEMU_SETUP, sizeof(struct htmemu_setup), .before_setup = true, .run = setup },
+};
+
+static int run_command(struct machine *machine, const struct command *command, void __user *user)
+{
+	union argument arg;
+	u32 size;
+	int err;
+
+	if (!command->before_setup && !machine_is_ready(machine))
+		return -ENXIO;
+	if (get_user(size, (u32 __user *)user))
+		return -EFAULT;
+	if (size < command->size)
+		return -EINVAL;
+	if (size > PAGE_SIZE)
+		return -E2BIG;
+	err = copy_struct_from_user(&arg, command->size, user, size);
+	if (!err)
+		err = command->run(machine, &arg);
+	if (!err && command->has_output && copy_to_user(user, &arg, command->size))
+		return -EFAULT;
+	return err;
+}
+
+static long machine_ioctl(struct file *file, unsigned int number, unsigned long user)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		if (commands[i].number == number)
+			return run_command(file->private_data, &commands[i], (void __user *)user);
+	}
+	return -ENOTTY;
+}
+
+/* Finds the guarded pages that exist, so that a copy need not bring the rest into being. */
+static loff_t machine_llseek(struct file *file, loff_t offset, int whence)
+{
+	struct machine *machine = file->private_data;
+
+	if (!machine_is_ready(machine) || (whence != SEEK_DATA && whence != SEEK_HOLE) ||
+	    offset < (loff_t)HTMEMU_VIEW_OFFSET)
+		return -EINVAL;
+	offset = vfs_llseek(machine->guarded, offset - HTMEMU_VIEW_OFFSET, whence);
+	return offset < 0 ? offset : offset + HTMEMU_VIEW_OFFSET;
+}
+
+static int machine_open(struct inode *inode, struct file *file)
+{
+	struct machine *machine = kzalloc(sizeof(*machine), GFP_KERNEL_ACCOUNT);
+
+	if (!machine)
+		return -ENOMEM;
+	mutex_init(&machine->lock);
+	xa_init_flags(&machine->control, XA_FLAGS_ACCOUNT);
+	address_space_init_once(&machine->mapping);
+	machine->mapping.host = inode;
+	machine->mapping.a_ops = &empty_aops;
+	file->f_mapping = &machine->mapping;
+	file->private_data = machine;
+	return 0;
+}
+
+static int machine_release(struct inode *inode, struct file *file)
+{
+	struct machine *machine = file->private_data;
+
+	file->f_mapping = inode->i_mapping;
+	if (machine->guarded)
+		fput(machine->guarded);
+	control_free(machine);
+	mutex_destroy(&machine->lock);
+	kfree(machine);
+	return 0;
+}
+
+static const struct file_operations machine_fops = {
+	.owner = THIS_MODULE,
+	.open = machine_open,
+	.release = machine_release,
+	.unlocked_ioctl = machine_ioctl,
+	.mmap = machine_mmap,
+	.llseek = machine_llseek,
+};
+
+static struct miscdevice htmemu_device = {
+	.minor = MISC_DYNAMIC_MINOR,
+	.name = "htmemu",
+	.fops = &machine_fops,
+};
+module_misc_device(htmemu_device);
+
+MODULE_DESCRIPTION("Emulated hardware transactional memory");
+MODULE_LICENSE("Dual MIT/GPL");

@@ -1,0 +1,242 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * Opening and closing guarded pages. A page is open while the program's view maps it.
+ *
+ * The process learns that a page is closed, with no kernel entry, from the page's byte in the
+ * control area, or for all pages at once from the sealed flag. A transaction first makes its claim
+ * (a line in a signature, or HTMEMU_TRAPPING), then reads the mark. To open a page the module first
+ * clears the marks, then looks for claims. So either the claim is seen, or the transaction asks for
+ * the page to be closed again, and waits for the machine's lock.
+ */
+#include <linux/jiffies.h>
+#include <linux/shmem_fs.h>
+
+#include "core/signature.h"
+#include "machine.h"
+
+/*
+ * Reopening and closing again costs about as much as this many faults, so an unclaimed page stays
+ * closed for that long. The page's byte counts them down.
+ */
+#define FAULTS_BEFORE_OPENING 4
+#define RESERVATION_JIFFIES 2
+
+static u8 *closed_mark(struct machine *machine, pgoff_t page, bool create)
+{
+	u64 offset = HTMEMU_CLOSED_OFFSET + page;
+	struct page *marks = control_page(machine, offset >> PAGE_SHIFT, create);
+
+	return marks ? page_address(marks) + offset_in_page(offset) : NULL;
+}
+
+static void unmap_pages(struct machine *machine, loff_t area, pgoff_t first, pgoff_t count)
+{
+	unmap_mapping_range(&machine->mapping, area + PFN_PHYS(first), PFN_PHYS(count), 1);
+}
+
+static vm_fault_t map_page(struct machine *machine, struct vm_fault *vmf, pgoff_t index)
+{
+	struct page *page = shmem_read_mapping_page(machine->guarded->f_mapping, index);
+	vm_fault_t result;
+
+	lockdep_assert_held(&machine->lock);
+	if (IS_ERR(page))
+		return vmf_error(PTR_ERR(page));
+	result = vmf_insert_page(vmf->vma, vmf->address, page);
+	put_page(page);
+	return result;
+}
+
+/* Takes the lock for closing on behalf of TMB @tid. */
+static int lock_to_close(struct machine *machine, u32 tid)
+{
+	if (tid >= HTMEMU_NR_TIDS)
+		return -EINVAL;
+	if (mutex_lock_killable(&machine->lock))
+		return -EINTR;
+	if (time_before64(get_jiffies_64(), machine->reserved_until) &&
+	    !state_is_privileged(core_load(&core_tmb(&machine->core, tid)->state))) {
+		mutex_unlock(&machine->lock);
+		return -EBUSY;
+	}
+	return 0;
+}
+
+int pages_close(struct machine *machine, const struct htmemu_pages *range)
+{
+	u8 *mark;
+	int err;
+
+	if (range->first >= GUARDED_PAGES || range->count != 1)
+		return -EINVAL;
+	mark = closed_mark(machine, range->first, true);
+	if (!mark)
+		return -ENOMEM;
+	err = lock_to_close(machine, range->tid);
+	if (err)
+		return err;
+	unmap_pages(machine, HTMEMU_VIEW_OFFSET, range->first, 1);
+	core_store(mark, FAULTS_BEFORE_OPENING);
+	mutex_unlock(&machine->lock);
+	return 0;
+}
+
+int pages_seal(struct machine *machine, const struct htmemu_pages *range)
+{
+	int err;
+
+	if (range->first || range->count)
+		return -EINVAL;
+	err = lock_to_close(machine, range->tid);
+	if (err)
+		return err;
+	unmap_pages(machine, HTMEMU_VIEW_OFFSET, 0, GUARDED_PAGES);
+	core_store(&machine->core.state->sealed, 1);
+	mutex_unlock(&machine->lock);
+	return 0;
+}
+
+int pages_discard(struct machine *machine, const struct htmemu_pages *range)
+{
+	if (range->tid || range->first >= GUARDED_PAGES || !range->count ||
+	    range->count > GUARDED_PAGES - range->first)
+		return -EINVAL;
+	if (mutex_lock_killable(&machine->lock))
+		return -EINTR;
+	unmap_pages(machine, HTMEMU_VIEW_OFFSET, range->first, range->count);
+	unmap_pages(machine, HTMEMU_ALIAS_OFFSET, range->first, range->count);
+	shmem_truncate_range(file_inode(machine->guarded), PFN_PHYS(range->first),
+			     PFN_PHYS(range->first + range->count) - 1);
+	mutex_unlock(&machine->lock);
+	return 0;
+}
+
+vm_fault_t page_map_alias(struct machine *machine, struct vm_fault *vmf, pgoff_t page)
+{
+	vm_fault_t result;
+
+	if (mutex_lock_killable(&machine->lock))
+		return VM_FAULT_SIGBUS;
+	result = map_page(machine, vmf, page);
+	mutex_unlock(&machine->lock);
+	return result;
+}
+
+struct opening {
+	struct machine *machine;
+	struct vm_fault *vmf;
+	pgoff_t page;
+	u8 *mark; /* NULL unless the page is marked closed */
+	bool for_kernel;
+	u32 tid; /* the transaction that the kernel works for */
+};
+
+static bool holds_line_in(const struct core *core, u32 tid, unsigned long address)
+{
+	for (u64 line = line_of(address); line < line_of(address + PAGE_SIZE); line++) {
+		if (sig_contains(sig_of(core, tid, HTMEMU_WRITE), line) ||
+		    sig_contains(sig_of(core, tid, HTMEMU_READ), line))
+			return true;
+	}
+	return false;
+}
+
+static bool claims(const struct opening *opening, u32 tid, u64 state)
+{
+	const struct core *core = &opening->machine->core;
+
+	if (!(state & HTMEMU_ACT))
+		return false;
+	/* Neither kind can step aside before the system call returns. */
+	if (opening->for_kernel &&
+	    (state & HTMEMU_IRREVOCABLE || tid_in(core_tmb(core, opening->tid)->fv, tid)))
+		return false;
+	return state & HTMEMU_TRAPPING ||
+	       (opening->mark && holds_line_in(core, tid, opening->vmf->address));
+}
+
+/* The kernel cannot run an access displaced, so it aborts those in its way. */
+static bool is_claimed(const struct opening *opening)
+{
+	const struct core *core = &opening->machine->core;
+	u64 merges = core_load(&core->state->merges);
+	bool evict = opening->for_kernel && opening->vmf->vma->vm_mm == current->mm;
+	bool claimed = false;
+	u32 tid;
+
+	for (u32 word = 0; word < core_nr_words(core); word++) {
+		for_each_tid(tid, word, core_load(&core->state->used[word])) {
+			u64 state = core_load(&core_tmb(core, tid)->state);
+
+			if (core_interrupted())
+				return true;
+			if (!claims(opening, tid, state))
+				continue;
+			if (!evict)
+				return true;
+			if (!state_is_privileged(state))
+				core_doom(core, tid, state, HTMEMU_OUTSIDER, HTMEMU_ABORT_PLAIN);
+			claimed = true;
+		}
+	}
+	return claimed || (opening->mark && core_load(&core->state->merges) != merges);
+}
+
+static vm_fault_t open_locked(struct opening *opening)
+{
+	struct htmemu_state *state = opening->machine->core.state;
+	u8 *mark = closed_mark(opening->machine, opening->page, false);
+	u8 faults_left = mark ? core_load(mark) : 0;
+	u32 sealed = core_load(&state->sealed);
+
+	opening->mark = faults_left ? mark : NULL;
+	/* This look is only to spare transactions the sight of a cleared mark. */
+	if (is_claimed(opening))
+		return 0;
+	if (faults_left > 1 && !opening->for_kernel) {
+		core_store(mark, faults_left - 1);
+		return 0;
+	}
+
+	if (faults_left)
+		core_store(mark, 0);
+	core_store(&state->sealed, 0);
+	core_fence();
+	if (!is_claimed(opening))
+		return map_page(opening->machine, opening->vmf, opening->page);
+	if (faults_left)
+		core_store(mark, faults_left);
+	core_store(&state->sealed, sealed);
+	return 0;
+}
+
+static vm_fault_t open_page(struct opening *opening)
+{
+	struct machine *machine = opening->machine;
+	vm_fault_t result;
+
+	if (mutex_lock_killable(&machine->lock))
+		return VM_FAULT_SIGBUS;
+	result = open_locked(opening);
+	if (opening->for_kernel)
+		machine->reserved_until = result ? 0 : get_jiffies_64() + RESERVATION_JIFFIES;
+	mutex_unlock(&machine->lock);
+	return result;
+}
+
+vm_fault_t page_open_lazily(struct machine *machine, struct vm_fault *vmf, pgoff_t page)
+{
+	struct opening opening = { .machine = machine, .vmf = vmf, .page = page };
+
+	return open_page(&opening);
+}
+
+vm_fault_t page_open_for_kernel(struct machine *machine, struct vm_fault *vmf, pgoff_t page,
+				u32 tid)
+{
+	struct opening opening = {
+		.machine = machine, .vmf = vmf, .page = page, .for_kernel = true, .tid = tid
+	};
+
+	return open_page(&opening);
+}
