@@ -74,9 +74,10 @@ static __u32 exact_count(const struct signature *sig)
 	return count < SIG_MAX_LINES ? count : SIG_MAX_LINES;
 }
 
+/* A line, with SIG_RELEASED if it has left the set. */
 static __u64 exact_nth_line(const struct signature *sig, __u32 nth)
 {
-	return sig_peek(sig, sig_peek(sig, SIG_JOURNAL + nth) % SIG_JOURNAL) & SIG_LINE_MASK;
+	return sig_peek(sig, sig_peek(sig, SIG_JOURNAL + nth) % SIG_JOURNAL) % SIG_EPOCH;
 }
 
 /* Adds @line to the table that @head names, which snoopers may not have been told of yet. */
@@ -87,6 +88,8 @@ static bool exact_add(const struct signature *sig, __u64 head, __u64 line)
 	switch (exact_probe(sig, head, line, &word)) {
 	case SIG_FOUND:
 		return true;
+	case SIG_VACATED:
+		return sig_poke(sig, word, head_tag(head) | line);
 	case SIG_ABSENT:
 		return count < SIG_MAX_LINES && exact_append(sig, head, count, word, line);
 	default:
@@ -104,7 +107,7 @@ static bool exact_move(const struct signature *sig, __u64 head)
 	for (__u32 i = 0; i < count; i++) {
 		__u64 line = exact_nth_line(sig, i);
 
-		if (core_interrupted() || (line != SIG_RELEASED && !exact_add(sig, head, line)))
+		if (core_interrupted() || (!(line & SIG_RELEASED) && !exact_add(sig, head, line)))
 			return false;
 	}
 	core_store(&sig->shared->head, head);
@@ -170,7 +173,7 @@ void sig_release(struct signature sig, __u64 line)
 	__u32 word;
 
 	if (head_has_table(head) && exact_probe(&sig, head, line, &word) == SIG_FOUND)
-		sig_poke(&sig, word, head_tag(head) | SIG_RELEASED);
+		sig_poke(&sig, word, head_tag(head) | SIG_RELEASED | line);
 }
 
 static void exact_merge(const struct signature *to, const struct signature *from, __u64 address,
@@ -186,7 +189,7 @@ static void exact_merge(const struct signature *to, const struct signature *from
 			saturate(to);
 			return;
 		}
-		if (line != SIG_RELEASED && (offset >= size || size - offset < HTMEMU_LINE_SIZE))
+		if (!(line & SIG_RELEASED) && (offset >= size || size - offset < HTMEMU_LINE_SIZE))
 			sig_insert(*to, line);
 	}
 }

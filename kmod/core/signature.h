@@ -8,7 +8,8 @@
  * A Bloom signature is a bit array. An exact one is an open-addressed table of 2^order words, which
  * starts at word 2^order, so the old table stays readable while the next is filled. A word counts
  * only if it carries the head's epoch, which makes a reset one store. A journal lists the words in
- * use, so that merging and growing take time in proportion to the set.
+ * use, so that merging and growing take time in proportion to the set. A released line keeps its
+ * word, and has it back when it is inserted again.
  */
 #ifndef HTMEMU_SIGNATURE_H
 #define HTMEMU_SIGNATURE_H
@@ -24,9 +25,8 @@
 
 #define SIG_LINE_BITS 41
 #define SIG_LINE_MASK ((1ULL << SIG_LINE_BITS) - 1)
-#define SIG_EPOCH (1ULL << SIG_LINE_BITS)
-/* No user address is in this line. */
-#define SIG_RELEASED SIG_LINE_MASK
+#define SIG_RELEASED (1ULL << SIG_LINE_BITS)
+#define SIG_EPOCH (SIG_RELEASED << 1)
 
 struct signature {
 	const struct core *core;
@@ -76,13 +76,14 @@ static inline bool head_has_table(__u64 head)
 /* What an exact table's words carry. Never 0, so a fresh table is empty. */
 static inline __u64 head_tag(__u64 head)
 {
-	return (head & ~SIG_LINE_MASK) + SIG_EPOCH;
+	return (head & ~(SIG_EPOCH - 1)) + SIG_EPOCH;
 }
 
 enum sig_probe {
-	SIG_FOUND,
 	SIG_ABSENT,
-	SIG_CROWDED
+	SIG_VACATED, /* absent, but it has a word */
+	SIG_FOUND,
+	SIG_CROWDED, /* it may be anywhere */
 };
 
 /* Sets *@word to where @line is, or belongs. @head must have a table. */
@@ -99,10 +100,10 @@ static inline enum sig_probe exact_probe(const struct signature *sig, __u64 head
 		*word = size | (slot + i);
 		*word &= 2 * size - 1;
 		difference = sig_peek(sig, *word) ^ wanted;
-		if (difference > SIG_LINE_MASK)
+		if (difference >= SIG_EPOCH)
 			return SIG_ABSENT;
-		if (!difference)
-			return SIG_FOUND;
+		if (!(difference & SIG_LINE_MASK))
+			return difference ? SIG_VACATED : SIG_FOUND;
 	}
 	return SIG_CROWDED;
 }
@@ -117,7 +118,7 @@ static inline bool sig_contains(struct signature sig, __u64 line)
 	if (!(__u8)head)
 		return false;
 	if (head_has_table(head))
-		return exact_probe(&sig, head, line, &word) != SIG_ABSENT;
+		return exact_probe(&sig, head, line, &word) >= SIG_FOUND;
 	return (__u8)head == SIG_FULL || bloom_contains(sig, line);
 }
 
