@@ -82,5 +82,6 @@ bool core_poke(const struct core *core, u64 offset, u64 value)
 
 bool core_interrupted(void)
 {
+	cond_resched();
 	return fatal_signal_pending(current);
 }

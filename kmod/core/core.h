@@ -16,7 +16,9 @@
 
 #include <linux/errno.h>
 #include <linux/htmemu.h>
-#ifndef __KERNEL__
+#ifdef __KERNEL__
+#include <linux/nospec.h>
+#else
 #include <stdbool.h>
 #endif
 
@@ -38,7 +40,11 @@ __u64 core_peek(const struct core *core, __u64 offset);
 bool core_poke(const struct core *core, __u64 offset, __u64 value);
 /* Called in long loops. True if the caller should give up. */
 bool core_interrupted(void);
+/* An index that has been checked, and must stay in bounds under speculation too. */
+#define core_index(index, size) array_index_nospec(index, size)
 #else
+#define core_index(index, size) (index)
+
 static inline __u64 core_peek(const struct core *core, __u64 offset)
 {
 	return core_load((const __u64 *)((const char *)core->state + offset));

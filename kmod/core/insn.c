@@ -129,14 +129,16 @@ static int get_conf_tid(const struct call *call)
 
 static int get_tid(const struct call *call)
 {
-	call->insn->result = core_load(&call->core->state->cpu[call->insn->arg].tid);
+	__u32 cpu = call->insn->arg % HTMEMU_NR_CPUS;
+
+	call->insn->result = core_load(&call->core->state->cpu[cpu].tid);
 	return 0;
 }
 
 static int set_tid(const struct call *call)
 {
 	struct htmemu_state *state = call->core->state;
-	__u32 cpu = call->insn->arg;
+	__u32 cpu = call->insn->arg % HTMEMU_NR_CPUS;
 
 	core_store(&state->cpu[cpu].tid, call->insn->tid);
 	core_store(&state->cpu[cpu].thread, call->thread);
@@ -152,7 +154,7 @@ static int set_tid(const struct call *call)
 
 static int change_family(const struct call *call, __u32 owner, __u32 member)
 {
-	__u64 *word = &core_tmb(call->core, owner)->fv[member / 64];
+	__u64 *word = &core_tmb(call->core, owner)->fv[member / 64 % HTMEMU_FV_WORDS];
 
 	if (member == owner)
 		return -EINVAL;
@@ -199,7 +201,7 @@ static int alloc_tid(const struct call *call)
 
 static int free_tid(const struct call *call)
 {
-	__u32 tid = call->insn->tid;
+	__u32 tid = call->insn->tid % HTMEMU_NR_TIDS;
 
 	__sync_fetch_and_and(&call->core->state->used[tid / 64], ~(1ULL << (tid % 64)));
 	return 0;
@@ -294,7 +296,7 @@ int core_exec(const struct core *core, struct htmemu_insn *insn, __u64 thread)
 
 	if (insn->op >= HTMEMU_NR_OPS)
 		return -EOPNOTSUPP;
-	instruction = &instructions[insn->op];
+	instruction = &instructions[core_index(insn->op, HTMEMU_NR_OPS)];
 	if (insn->arg > instruction->max_arg || insn->arg2 > instruction->max_arg2)
 		return -EINVAL;
 	err = check_operand(core, instruction->tid, insn->tid);

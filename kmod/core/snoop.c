@@ -77,6 +77,8 @@ static __u32 scan(const struct request *request, bool doom)
 			__u64 state = core_load(&tmb->state);
 			enum reaction reaction = react(request, tid, state);
 
+			if (core_interrupted())
+				return respond(HTMEMU_WAIT, HTMEMU_ROOT);
 			if (reaction == NACK)
 				return respond(HTMEMU_NACK, tid);
 			if (reaction == IGNORE || !doom)
