@@ -3,6 +3,7 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/pagemap.h>
+#include <linux/sched/mm.h>
 #include <linux/shmem_fs.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
@@ -44,12 +45,14 @@ static int setup_locked(struct machine *machine, const struct htmemu_setup *setu
 	/* Migration finds a page's mappings through shmem, which knows of none of them. */
 	mapping_set_gfp_mask(guarded->f_mapping, GFP_HIGHUSER);
 
+	mmgrab(current->mm);
+	machine->mm = current->mm;
 	machine->core.state = state;
 	machine->core.filter = setup->filter;
 	machine->guarded = guarded;
 	machine->handler = setup->handler;
 	machine->strong = setup->flags & HTMEMU_SETUP_STRONG;
-	/* Pairs with the acquire in machine_is_ready(). */
+	/* Pairs with the acquire in machine_check(). */
 	smp_store_release(&machine->ready, true);
 	return 0;
 }
@@ -112,8 +115,9 @@ static int run_command(struct machine *machine, const struct command *command, v
 	u32 size;
 	int err;
 
-	if (!command->before_setup && !machine_is_ready(machine))
-		return -ENXIO;
+	err = command->before_setup ? 0 : machine_check(machine);
+	if (err)
+		return err;
 	if (get_user(size, (u32 __user *)user))
 		return -EFAULT;
 	if (size < command->size)
@@ -142,7 +146,7 @@ static loff_t machine_llseek(struct file *file, loff_t offset, int whence)
 {
 	struct machine *machine = file->private_data;
 
-	if (!machine_is_ready(machine) || (whence != SEEK_DATA && whence != SEEK_HOLE) ||
+	if (machine_check(machine) || (whence != SEEK_DATA && whence != SEEK_HOLE) ||
 	    offset < (loff_t)HTMEMU_VIEW_OFFSET)
 		return -EINVAL;
 	offset = vfs_llseek(machine->guarded, offset - HTMEMU_VIEW_OFFSET, whence);
@@ -170,8 +174,10 @@ static int machine_release(struct inode *inode, struct file *file)
 	struct machine *machine = file->private_data;
 
 	file->f_mapping = inode->i_mapping;
-	if (machine->guarded)
+	if (machine->ready) {
 		fput(machine->guarded);
+		mmdrop(machine->mm);
+	}
 	control_free(machine);
 	mutex_destroy(&machine->lock);
 	kfree(machine);

@@ -100,7 +100,7 @@ static vm_fault_t wait_and_retry(struct vm_fault *vmf)
 {
 	struct file *file = vmf->vma->vm_file;
 
-	if (fatal_signal_pending(current) || vmf->vma->vm_mm != current->mm)
+	if (fatal_signal_pending(current))
 		return VM_FAULT_SIGBUS;
 	if (!(vmf->flags & FAULT_FLAG_ALLOW_RETRY)) {
 		usleep_range_state(WAIT_US, 2 * WAIT_US, TASK_KILLABLE);
@@ -128,18 +128,39 @@ static bool can_displace(const struct vm_fault *vmf)
 	return sp < vmf->vma->vm_start || sp > vmf->vma->vm_end;
 }
 
+/*
+ * Exit and exec walk the robust futex list after the other threads have been killed. Their
+ * transactions will never end, and no signal can reach a thread that is exiting.
+ */
+static bool process_is_ending(void)
+{
+	const struct signal_struct *signal = current->signal;
+
+	if (!(current->flags & PF_EXITING))
+		return current->in_execve;
+	return READ_ONCE(signal->flags) & SIGNAL_GROUP_EXIT || READ_ONCE(signal->group_exec_task);
+}
+
 static vm_fault_t view_fault(struct vm_fault *vmf)
 {
 	pgoff_t page = vmf->pgoff - PFN_DOWN(HTMEMU_VIEW_OFFSET);
 	struct machine *machine = machine_of(vmf);
+	vm_fault_t result;
 
 	count_fault(machine);
-	if (page >= GUARDED_PAGES)
+	/* MADV_DOFORK can carry a mapping into another process. */
+	if (page >= GUARDED_PAGES || vmf->vma->vm_mm != machine->mm)
 		return VM_FAULT_SIGBUS;
+	/* A debugger or a device: the current thread's registers and FS base are not the owner's. */
+	if (current->mm != machine->mm)
+		return page_open(machine, vmf, page, OPEN_IF_FREE, 0) ?: VM_FAULT_SIGBUS;
 	if (can_displace(vmf))
-		return page_open_lazily(machine, vmf, page) ?: redirect(machine, vmf);
-	return page_open_for_kernel(machine, vmf, page, current_tid(machine)) ?:
-										wait_and_retry(vmf);
+		return page_open(machine, vmf, page, OPEN_LAZILY, 0) ?: redirect(machine, vmf);
+	if (process_is_ending())
+		return page_open(machine, vmf, page, OPEN_REGARDLESS, 0);
+
+	result = page_open(machine, vmf, page, OPEN_EVICTING, current_tid(machine));
+	return result ?: wait_and_retry(vmf);
 }
 
 static vm_fault_t alias_fault(struct vm_fault *vmf)
@@ -158,20 +179,26 @@ static vm_fault_t control_fault(struct vm_fault *vmf)
 	return page ? vmf_insert_page(vmf->vma, vmf->address, page) : VM_FAULT_SIGBUS;
 }
 
+static const struct vm_operations_struct control_ops = { .fault = control_fault };
+static const struct vm_operations_struct view_ops = { .fault = view_fault };
+static const struct vm_operations_struct alias_ops = { .fault = alias_fault };
+
 static const struct area {
 	u64 offset;
 	u64 size;
-	struct vm_operations_struct ops;
+	const struct vm_operations_struct *ops;
 } areas[] = {
-	{ HTMEMU_STATE_OFFSET, HTMEMU_CONTROL_SIZE, { .fault = control_fault } },
-	{ HTMEMU_VIEW_OFFSET, HTMEMU_GUARDED_SIZE, { .fault = view_fault } },
-	{ HTMEMU_ALIAS_OFFSET, HTMEMU_GUARDED_SIZE, { .fault = alias_fault } },
+	{ HTMEMU_STATE_OFFSET, HTMEMU_CONTROL_SIZE, &control_ops },
+	{ HTMEMU_VIEW_OFFSET, HTMEMU_GUARDED_SIZE, &view_ops },
+	{ HTMEMU_ALIAS_OFFSET, HTMEMU_GUARDED_SIZE, &alias_ops },
 };
 
 int machine_mmap(struct file *file, struct vm_area_struct *vma)
 {
-	if (!machine_is_ready(file->private_data))
-		return -ENXIO;
+	int err = machine_check(file->private_data);
+
+	if (err)
+		return err;
 	if (!(vma->vm_flags & VM_SHARED))
 		return -EINVAL;
 
@@ -183,7 +210,7 @@ int machine_mmap(struct file *file, struct vm_area_struct *vma)
 			continue;
 		/* A child of fork() gets none of it, and so cannot reach its parent's memory. */
 		vm_flags_set(vma, VM_MIXEDMAP | VM_DONTEXPAND | VM_DONTCOPY | VM_DONTDUMP);
-		vma->vm_ops = &area->ops;
+		vma->vm_ops = area->ops;
 		return 0;
 	}
 	return -EINVAL;

@@ -5,6 +5,7 @@
 #include <linux/fs.h>
 #include <linux/mm.h>
 #include <linux/mutex.h>
+#include <linux/sched.h>
 #include <linux/xarray.h>
 
 #include "core/core.h"
@@ -22,7 +23,8 @@
  */
 struct machine {
 	struct core core;
-	/* These three and @core are fixed once @ready is set. */
+	/* These four and @core are fixed once @ready is set. */
+	struct mm_struct *mm; /* the owner: @handler means nothing in another address space */
 	struct file *guarded; /* shmem; mapped only through @mapping */
 	unsigned long handler;
 	bool strong;
@@ -40,10 +42,13 @@ struct machine {
 	u64 reserved_until;
 };
 
-static inline bool machine_is_ready(const struct machine *machine)
+/* Returns 0 if the machine is set up, and is the calling process's. */
+static inline int machine_check(const struct machine *machine)
 {
-	/* Pairs with the release in setup(). */
-	return smp_load_acquire(&machine->ready);
+	/* Pairs with the release in setup_locked(). */
+	if (!smp_load_acquire(&machine->ready))
+		return -ENXIO;
+	return machine->mm == current->mm ? 0 : -EIO;
 }
 
 /* control.c. Returns NULL if the page is absent and cannot, or is not to, be made. */
@@ -55,10 +60,18 @@ int pages_close(struct machine *machine, const struct htmemu_pages *range);
 int pages_seal(struct machine *machine, const struct htmemu_pages *range);
 int pages_discard(struct machine *machine, const struct htmemu_pages *range);
 vm_fault_t page_map_alias(struct machine *machine, struct vm_fault *vmf, pgoff_t page);
-/* These two return 0 if the page has to stay closed. */
-vm_fault_t page_open_lazily(struct machine *machine, struct vm_fault *vmf, pgoff_t page);
-vm_fault_t page_open_for_kernel(struct machine *machine, struct vm_fault *vmf, pgoff_t page,
-				u32 tid);
+
+/* How a fault gets on if transactions claim its page. */
+enum urgency {
+	OPEN_LAZILY, /* it is displaced */
+	OPEN_IF_FREE, /* it fails */
+	OPEN_EVICTING, /* it aborts them, and waits */
+	OPEN_REGARDLESS, /* it ignores them */
+};
+
+/* Returns 0 if the page has to stay closed. OPEN_EVICTING spares @tid and its ancestors. */
+vm_fault_t page_open(struct machine *machine, struct vm_fault *vmf, pgoff_t page,
+		     enum urgency urgency, u32 tid);
 
 /* fault.c */
 int machine_mmap(struct file *file, struct vm_area_struct *vma);

@@ -127,13 +127,13 @@ struct opening {
 	struct vm_fault *vmf;
 	pgoff_t page;
 	u8 *mark; /* NULL unless the page is marked closed */
-	bool for_kernel;
+	enum urgency urgency;
 	u32 tid; /* the transaction that the kernel works for */
 };
 
 static bool holds_line_in(const struct core *core, u32 tid, unsigned long address)
 {
-	for (u64 line = line_of(address); line < line_of(address + PAGE_SIZE); line++) {
+	for (u64 line = line_of(address); line <= line_of(address + PAGE_SIZE - 1); line++) {
 		if (sig_contains(sig_of(core, tid, HTMEMU_WRITE), line) ||
 		    sig_contains(sig_of(core, tid, HTMEMU_READ), line))
 			return true;
@@ -148,7 +148,7 @@ static bool claims(const struct opening *opening, u32 tid, u64 state)
 	if (!(state & HTMEMU_ACT))
 		return false;
 	/* Neither kind can step aside before the system call returns. */
-	if (opening->for_kernel &&
+	if (opening->urgency == OPEN_EVICTING &&
 	    (state & HTMEMU_IRREVOCABLE || tid_in(core_tmb(core, opening->tid)->fv, tid)))
 		return false;
 	return state & HTMEMU_TRAPPING ||
@@ -160,10 +160,11 @@ static bool is_claimed(const struct opening *opening)
 {
 	const struct core *core = &opening->machine->core;
 	u64 merges = core_load(&core->state->merges);
-	bool evict = opening->for_kernel && opening->vmf->vma->vm_mm == current->mm;
 	bool claimed = false;
 	u32 tid;
 
+	if (opening->urgency == OPEN_REGARDLESS)
+		return false;
 	for (u32 word = 0; word < core_nr_words(core); word++) {
 		for_each_tid(tid, word, core_load(&core->state->used[word])) {
 			u64 state = core_load(&core_tmb(core, tid)->state);
@@ -172,7 +173,7 @@ static bool is_claimed(const struct opening *opening)
 				return true;
 			if (!claims(opening, tid, state))
 				continue;
-			if (!evict)
+			if (opening->urgency != OPEN_EVICTING)
 				return true;
 			if (!state_is_privileged(state))
 				core_doom(core, tid, state, HTMEMU_OUTSIDER, HTMEMU_ABORT_PLAIN);
@@ -193,7 +194,7 @@ static vm_fault_t open_locked(struct opening *opening)
 	/* This look is only to spare transactions the sight of a cleared mark. */
 	if (is_claimed(opening))
 		return 0;
-	if (faults_left > 1 && !opening->for_kernel) {
+	if (faults_left > 1 && opening->urgency == OPEN_LAZILY) {
 		core_store(mark, faults_left - 1);
 		return 0;
 	}
@@ -210,33 +211,19 @@ static vm_fault_t open_locked(struct opening *opening)
 	return 0;
 }
 
-static vm_fault_t open_page(struct opening *opening)
+vm_fault_t page_open(struct machine *machine, struct vm_fault *vmf, pgoff_t page,
+		     enum urgency urgency, u32 tid)
 {
-	struct machine *machine = opening->machine;
+	struct opening opening = {
+		.machine = machine, .vmf = vmf, .page = page, .urgency = urgency, .tid = tid
+	};
 	vm_fault_t result;
 
 	if (mutex_lock_killable(&machine->lock))
 		return VM_FAULT_SIGBUS;
-	result = open_locked(opening);
-	if (opening->for_kernel)
+	result = open_locked(&opening);
+	if (urgency == OPEN_EVICTING)
 		machine->reserved_until = result ? 0 : get_jiffies_64() + RESERVATION_JIFFIES;
 	mutex_unlock(&machine->lock);
 	return result;
-}
-
-vm_fault_t page_open_lazily(struct machine *machine, struct vm_fault *vmf, pgoff_t page)
-{
-	struct opening opening = { .machine = machine, .vmf = vmf, .page = page };
-
-	return open_page(&opening);
-}
-
-vm_fault_t page_open_for_kernel(struct machine *machine, struct vm_fault *vmf, pgoff_t page,
-				u32 tid)
-{
-	struct opening opening = {
-		.machine = machine, .vmf = vmf, .page = page, .for_kernel = true, .tid = tid
-	};
-
-	return open_page(&opening);
 }
