@@ -20,3 +20,24 @@ $(BUILD)/selftests/answer%.so: selftests/plugin/answer.c
 	$(Q)$(CC) $(CFLAGS) $(WARNINGS) -DANSWER=$* -shared -fPIC -o $@ $<
 
 LINT_CPPFLAGS	+= -DANSWER=1
+
+# These talk to a machine directly, so they link the core and not the library.
+MACHINE_DIR	:= $(BUILD)/obj/selftests/machine
+MACHINE_OBJS	:= $(call objects,selftests/machine/*.c)
+MACHINE_CORE	:= $(patsubst kmod/%.c,$(MACHINE_DIR)/%.o,$(wildcard kmod/core/*.c))
+MACHINE_RIG	:= $(MACHINE_DIR)/rig.o $(MACHINE_DIR)/touch.o $(MACHINE_CORE)
+MACHINE_TESTS	:= $(patsubst $(BUILD)/obj/%.o,$(BUILD)/%,$(filter-out $(MACHINE_RIG),$(MACHINE_OBJS)))
+OBJS		+= $(MACHINE_OBJS) $(MACHINE_CORE)
+
+$(MACHINE_OBJS): $(MACHINE_DIR)/%.o: selftests/machine/%.c | $(KERNEL_TOOLS)
+$(MACHINE_CORE): $(MACHINE_DIR)/%.o: kmod/%.c
+$(MACHINE_OBJS) $(MACHINE_CORE):
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(CPPFLAGS) -Ikmod -isystem $(KERNEL_TOOLS) $(CFLAGS) $(WARNINGS) -c -o $@ $<
+
+$(MACHINE_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(MACHINE_RIG)
+	$(call link)
+
+.PHONY: machine-selftests
+selftests machine-selftests: $(MACHINE_TESTS)

@@ -1,0 +1,246 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* What the device refuses, and the errno for each. */
+#include <fcntl.h>
+#include <kselftest_harness.h>
+#include <sys/mman.h>
+
+#include "rig.h"
+
+#define GUARDED_PAGES (HTMEMU_GUARDED_SIZE / PAGE)
+
+union argument {
+	uint32_t size;
+	struct htmemu_info info;
+	struct htmemu_setup setup;
+	struct htmemu_insn insn;
+	struct htmemu_pages pages;
+	char bytes[2 * PAGE];
+};
+
+FIXTURE(command)
+{
+	int fd;
+	union argument arg;
+};
+
+FIXTURE_VARIANT(command)
+{
+	unsigned long number;
+	union argument valid;
+};
+
+#define COMMAND(name, member, ...)                                                \
+	FIXTURE_VARIANT_ADD(command, name)                                        \
+	{                                                                         \
+		HTMEMU_##name,                                                    \
+		{                                                                 \
+			.member = { sizeof(struct htmemu_##member), __VA_ARGS__ } \
+		}                                                                 \
+	}
+
+COMMAND(INFO, info, .abi = 0);
+COMMAND(SETUP, setup, .abi = HTMEMU_ABI);
+COMMAND(EXEC, insn, .op = HTMEMU_OP_GET_STATE);
+COMMAND(CLOSE, pages, .count = 1);
+COMMAND(SEAL, pages, .count = 0);
+COMMAND(DISCARD, pages, .count = 1);
+
+FIXTURE_SETUP(command)
+{
+	rig_start(EXACT, 0);
+	self->fd = variant->number == HTMEMU_SETUP ? device_open() : rig.fd;
+	memcpy(&self->arg, &variant->valid, variant->valid.size);
+}
+
+FIXTURE_TEARDOWN(command)
+{
+}
+
+TEST_F(command, too_small)
+{
+	self->arg.size--;
+	EXPECT_EQ(-EINVAL, device_call(self->fd, variant->number, &self->arg));
+	self->arg.size = 0;
+	EXPECT_EQ(-EINVAL, device_call(self->fd, variant->number, &self->arg));
+}
+
+TEST_F(command, larger_only_with_zeroes)
+{
+	self->arg.size = PAGE + 1;
+	EXPECT_EQ(-E2BIG, device_call(self->fd, variant->number, &self->arg));
+	self->arg.size = PAGE;
+	self->arg.bytes[PAGE - 1] = 1;
+	EXPECT_EQ(-E2BIG, device_call(self->fd, variant->number, &self->arg));
+	self->arg.bytes[PAGE - 1] = 0;
+	EXPECT_EQ(0, device_call(self->fd, variant->number, &self->arg));
+}
+
+TEST_F(command, bad_pointer)
+{
+	char *page = mmap(NULL, 2 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+	bool has_output = variant->number == HTMEMU_INFO || variant->number == HTMEMU_EXEC;
+
+	ASSERT_NE(MAP_FAILED, page);
+	memcpy(page, &self->arg, self->arg.size);
+	memcpy(page + PAGE - 8, &self->arg, self->arg.size);
+	ASSERT_EQ(0, mprotect(page, PAGE, PROT_READ) | mprotect(page + PAGE, PAGE, PROT_NONE));
+	EXPECT_EQ(-EFAULT, device_call(self->fd, variant->number, NULL));
+	EXPECT_EQ(-EFAULT, device_call(self->fd, variant->number, (void *)-PAGE));
+	EXPECT_EQ(-EFAULT, device_call(self->fd, variant->number, page + PAGE - 8));
+	EXPECT_EQ(has_output ? -EFAULT : 0, device_call(self->fd, variant->number, page));
+}
+
+TEST_F(command, before_setup)
+{
+	bool allowed = variant->number == HTMEMU_INFO || variant->number == HTMEMU_SETUP;
+
+	EXPECT_EQ(allowed ? 0 : -ENXIO, device_call(device_open(), variant->number, &self->arg));
+}
+
+TEST(info_describes_the_module)
+{
+	struct htmemu_info info = { sizeof(info), ~0U, ~0ULL, ~0ULL };
+
+	ASSERT_EQ(0, device_call(device_open(), HTMEMU_INFO, &info));
+	EXPECT_EQ(HTMEMU_ABI, info.abi);
+	EXPECT_EQ((1ULL << HTMEMU_NR_OPS) - 1, info.ops);
+	EXPECT_EQ(0, info.features);
+}
+
+TEST(unknown_command)
+{
+	struct htmemu_info info = { .size = sizeof(info) };
+
+	EXPECT_EQ(-ENOTTY, device_call(device_open(), _IO(HTMEMU_IOC, 0xff), &info));
+	rig_start(EXACT, 0);
+	EXPECT_EQ(-ENOTTY, device_call(rig.fd, _IOWR(HTMEMU_IOC, 0x80, info), &info));
+}
+
+#define EXPECT_SETUP(expected, fd, field, value)                            \
+	do {                                                                \
+		struct htmemu_setup setup = valid_setup();                  \
+                                                                            \
+		setup.field = value;                                        \
+		EXPECT_EQ(expected, device_call(fd, HTMEMU_SETUP, &setup)); \
+	} while (0)
+
+TEST(setup_fields)
+{
+	int fd = device_open();
+
+	EXPECT_SETUP(-EPROTO, fd, abi, 0);
+	EXPECT_SETUP(-EPROTO, fd, abi, HTMEMU_ABI + 1);
+	EXPECT_SETUP(-EINVAL, fd, flags, HTMEMU_SETUP_STRONG << 1);
+	EXPECT_SETUP(-EINVAL, fd, reserved, 1);
+	EXPECT_SETUP(-EINVAL, fd, handler, 1ULL << 63);
+	EXPECT_SETUP(0, fd, flags, HTMEMU_SETUP_STRONG);
+	EXPECT_SETUP(-EALREADY, fd, flags, 0);
+}
+
+TEST(setup_filter)
+{
+	int fd = device_open();
+
+	EXPECT_SETUP(-EINVAL, fd, filter.kind, HTMEMU_FILTER_NONE + 1);
+	EXPECT_SETUP(-EINVAL, fd, filter.reserved, 1);
+	EXPECT_SETUP(-EINVAL, fd, filter.bits, 2048);
+	EXPECT_SETUP(-EINVAL, fd, filter.hashes, 1);
+	EXPECT_SETUP(-EINVAL, fd, filter, BLOOM(0, 1));
+	EXPECT_SETUP(-EINVAL, fd, filter, BLOOM(HTMEMU_BLOOM_MIN_BITS / 2, 1));
+	EXPECT_SETUP(-EINVAL, fd, filter, BLOOM(HTMEMU_BLOOM_MAX_BITS * 2, 1));
+	EXPECT_SETUP(-EINVAL, fd, filter, BLOOM(2000, 1));
+	EXPECT_SETUP(-EINVAL, fd, filter, BLOOM(2048, 0));
+	EXPECT_SETUP(-EINVAL, fd, filter, BLOOM(2048, HTMEMU_BLOOM_MAX_HASHES + 1));
+	EXPECT_SETUP(0, fd, filter, BLOOM(HTMEMU_BLOOM_MAX_BITS, HTMEMU_BLOOM_MAX_HASHES));
+}
+
+static int call_on(unsigned long command, uint32_t tid, uint64_t first, uint64_t count)
+{
+	struct htmemu_pages pages = { sizeof(pages), tid, first, count };
+
+	return device_call(rig.fd, command, &pages);
+}
+
+TEST(range_to_close)
+{
+	rig_start(EXACT, 0);
+	EXPECT_EQ(-EINVAL, call_on(HTMEMU_CLOSE, 0, 0, 0));
+	EXPECT_EQ(-EINVAL, call_on(HTMEMU_CLOSE, 0, 0, 2));
+	EXPECT_EQ(-EINVAL, close_page(0, GUARDED_PAGES));
+	EXPECT_EQ(-EINVAL, close_page(HTMEMU_NR_TIDS, 0));
+	EXPECT_EQ(0, close_page(0, GUARDED_PAGES - 1));
+}
+
+TEST(range_to_seal)
+{
+	rig_start(EXACT, 0);
+	EXPECT_EQ(-EINVAL, call_on(HTMEMU_SEAL, 0, 1, 0));
+	EXPECT_EQ(-EINVAL, call_on(HTMEMU_SEAL, 0, 0, 1));
+	EXPECT_EQ(-EINVAL, seal(HTMEMU_NR_TIDS));
+}
+
+TEST(range_to_discard)
+{
+	rig_start(EXACT, 0);
+	EXPECT_EQ(-EINVAL, call_on(HTMEMU_DISCARD, 1, 0, 1));
+	EXPECT_EQ(-EINVAL, discard(0, 0));
+	EXPECT_EQ(-EINVAL, discard(GUARDED_PAGES, 1));
+	EXPECT_EQ(-EINVAL, discard(1, GUARDED_PAGES));
+	EXPECT_EQ(-EINVAL, discard(2, ~0ULL));
+	EXPECT_EQ(0, discard(0, GUARDED_PAGES));
+}
+
+static int try_map(int fd, int flags, uint64_t offset, size_t size)
+{
+	return mmap(NULL, size, PROT_READ, flags, fd, offset) == MAP_FAILED ? -errno : 0;
+}
+
+TEST(mmap_before_setup)
+{
+	EXPECT_EQ(-ENXIO, try_map(device_open(), MAP_SHARED, 0, PAGE));
+}
+
+TEST(mmap_is_shared_and_within_one_area)
+{
+	static const uint64_t areas[][2] = {
+		{ HTMEMU_STATE_OFFSET, HTMEMU_CONTROL_SIZE },
+		{ HTMEMU_VIEW_OFFSET, HTMEMU_GUARDED_SIZE },
+		{ HTMEMU_ALIAS_OFFSET, HTMEMU_GUARDED_SIZE },
+	};
+
+	rig_start(EXACT, 0);
+	for (size_t i = 0; i < ARRAY_SIZE(areas); i++) {
+		uint64_t offset = areas[i][0], size = areas[i][1];
+
+		EXPECT_EQ(0, try_map(rig.fd, MAP_SHARED, offset, size));
+		EXPECT_EQ(-EINVAL, try_map(rig.fd, MAP_PRIVATE, offset, PAGE));
+		EXPECT_EQ(-EINVAL, try_map(rig.fd, MAP_SHARED, offset + size - PAGE, 2 * PAGE));
+	}
+	EXPECT_EQ(-EINVAL, try_map(rig.fd, MAP_SHARED, HTMEMU_CONTROL_SIZE, PAGE));
+	EXPECT_EQ(-EINVAL, try_map(rig.fd, MAP_SHARED, 3 * HTMEMU_GUARDED_SIZE, PAGE));
+}
+
+TEST(a_mapping_cannot_grow)
+{
+	rig_start(EXACT, 0);
+	EXPECT_EQ(MAP_FAILED, mremap(rig.view, RIG_PAGES * PAGE, 1 << 20, MREMAP_MAYMOVE));
+	EXPECT_EQ(EFAULT, errno);
+}
+
+static long try_seek(int fd, off_t offset, int whence)
+{
+	return lseek(fd, offset, whence) < 0 ? -errno : 0;
+}
+
+TEST(seek_is_for_data_and_holes_in_the_view)
+{
+	rig_start(EXACT, 0);
+	EXPECT_EQ(-EINVAL, try_seek(device_open(), HTMEMU_VIEW_OFFSET, SEEK_DATA));
+	EXPECT_EQ(-EINVAL, try_seek(rig.fd, HTMEMU_VIEW_OFFSET, SEEK_SET));
+	EXPECT_EQ(-EINVAL, try_seek(rig.fd, 0, SEEK_DATA));
+	EXPECT_EQ(-EINVAL, try_seek(rig.fd, -1, SEEK_HOLE));
+	EXPECT_EQ(-ENXIO, try_seek(rig.fd, HTMEMU_VIEW_OFFSET, SEEK_DATA));
+	EXPECT_EQ(-ENXIO, try_seek(rig.fd, HTMEMU_ALIAS_OFFSET, SEEK_HOLE));
+}
+
+TEST_HARNESS_MAIN
