@@ -25,16 +25,21 @@ static void count_fault(const struct machine *machine)
 }
 
 /* Threads are told apart by FS base, so a vfork() child acts for the thread that it stopped. */
-static u32 current_tid(const struct machine *machine)
+static const struct htmemu_cpu *current_cpu(const struct machine *machine)
 {
 	const struct htmemu_state *state = machine->core.state;
 	u32 count = min_t(u32, core_load(&state->nr_cpus), HTMEMU_NR_CPUS);
 
 	for (u32 cpu = 0; cpu < count; cpu++) {
 		if (core_load(&state->cpu[cpu].thread) == current->thread.fsbase)
-			return core_load(&state->cpu[cpu].tid) % HTMEMU_NR_TIDS;
+			return &state->cpu[cpu];
 	}
-	return HTMEMU_OUTSIDER;
+	return NULL;
+}
+
+static u32 tid_on(const struct htmemu_cpu *cpu)
+{
+	return cpu ? core_load(&cpu->tid) % HTMEMU_NR_TIDS : HTMEMU_OUTSIDER;
 }
 
 static u32 request_as_transaction(const struct core *core, u32 tid, unsigned long address,
@@ -59,7 +64,8 @@ static u32 request_as_transaction(const struct core *core, u32 tid, unsigned lon
 
 static u32 request(const struct machine *machine, unsigned long address, enum htmemu_access access)
 {
-	u32 tid = current_tid(machine);
+	const struct htmemu_cpu *cpu = current_cpu(machine);
+	u32 tid = cpu && core_load(&cpu->unseen) ? HTMEMU_ROOT : tid_on(cpu);
 
 	if (tid == HTMEMU_ROOT || (tid == HTMEMU_OUTSIDER && !machine->strong))
 		return HTMEMU_ACK;
@@ -159,7 +165,7 @@ static vm_fault_t view_fault(struct vm_fault *vmf)
 	if (process_is_ending())
 		return page_open(machine, vmf, page, OPEN_REGARDLESS, 0);
 
-	result = page_open(machine, vmf, page, OPEN_EVICTING, current_tid(machine));
+	result = page_open(machine, vmf, page, OPEN_EVICTING, tid_on(current_cpu(machine)));
 	return result ?: wait_and_retry(vmf);
 }
 

@@ -221,7 +221,8 @@ struct htmemu_tmb {
 struct htmemu_cpu {
 	__u64 thread; /* its FS base */
 	__u32 tid;
-	__u32 pad[13];
+	__u32 unseen; /* non-zero: its faults are acked with no request */
+	__u32 pad[12];
 };
 
 /* Filled in by the module, which puts its index in RAX and points RIP at the handler. */

@@ -55,9 +55,11 @@ static enum reaction react(const struct request *request, __u32 tid, __u64 state
 	return request->nackable ? NACK : IGNORE;
 }
 
+/* A shared TMB may also have aborted itself, and be about to merge what it read. */
 static bool may_have_stores(const struct htmemu_tmb *tmb)
 {
-	return !sig_is_empty(&tmb->sig[HTMEMU_WRITE]) || core_load(&tmb->nested);
+	return !sig_is_empty(&tmb->sig[HTMEMU_WRITE]) || core_load(&tmb->nested) ||
+	       core_load(&tmb->shared);
 }
 
 static __u32 respond(enum htmemu_verdict verdict, __u32 tid)

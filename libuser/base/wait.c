@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* The only places where a thread waits for another. */
+#include <linux/futex.h>
+#include <time.h>
+
+#include "base.h"
+
+#define MAX_SLEEP_US 1000
+
+void wait_once(unsigned int *round)
+{
+	unsigned int now = (*round)++;
+
+	if (now < WAIT_SPINS) {
+		__asm__ volatile("pause" ::: "memory");
+	} else if (now < WAIT_SPINS + WAIT_YIELDS) {
+		sys(sched_yield, 0);
+	} else {
+		unsigned int us = 10 * (now - WAIT_SPINS - WAIT_YIELDS + 1);
+		struct timespec nap = { .tv_nsec = 1000L *
+						   (us < MAX_SLEEP_US ? us : MAX_SLEEP_US) };
+
+		sys(nanosleep, &nap, NULL);
+	}
+}
+
+void sleep_on(const uint32_t *word, uint32_t value)
+{
+	sys(futex, word, FUTEX_WAIT_PRIVATE, value, NULL);
+}
+
+void wake(const uint32_t *word, int count)
+{
+	sys(futex, word, FUTEX_WAKE_PRIVATE, count);
+}

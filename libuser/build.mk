@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: MIT OR GPL-2.0-only
+
+LIB_SOURCES	:= $(wildcard libuser/*.c libuser/*/*.c libuser/*/*.S kmod/core/*.c)
+LIB_OBJS	:= $(LIB_SOURCES:%=$(BUILD)/obj/pic/%.o)
+
+# The library is entered between any two of the program's instructions. It must leave the vector
+# registers alone, work whichever way the direction flag points, and so never call memcpy() unasked.
+LIB_CFLAGS	:= -Ilibuser -Ikmod -fPIC -fvisibility=hidden -ftls-model=initial-exec \
+		   -mgeneral-regs-only \
+		   -mstringop-strategy=loop -fno-tree-loop-distribute-patterns \
+		   -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE
+
+# libc comes before jemalloc, whose malloc() must not be the one that is found.
+LIB_LDFLAGS	:= -shared -Wl,-soname,libhtmemu.so,-z,now,-z,nodelete,-z,defs \
+		   -Wl,--version-script=libuser/libhtmemu.map -lZydis -lc -ljemalloc
+
+$(LIB_OBJS): $(BUILD)/obj/pic/%.o: %
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) $(LIB_CFLAGS) $(WARNINGS) -c -o $@ $<
+
+$(LIBHTMEMU): $(LIB_OBJS) libuser/libhtmemu.map
+	$(call link,$(LIB_LDFLAGS))
+
+-include $(LIB_OBJS:.o=.d)

@@ -1,0 +1,94 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* A small assembler on top of Zydis's encoder. */
+#ifndef HTMEMU_ASM_H
+#define HTMEMU_ASM_H
+
+#include "decode.h"
+
+#pragma GCC visibility push(hidden)
+
+struct operand {
+	ZydisEncoderOperand zydis;
+	ZydisInstructionAttributes segment;
+};
+
+/* The low four bits of a conditional jump's opcode. */
+enum condition {
+	IF_NO_CARRY = 0x3,
+	IF_EQUAL = 0x4,
+	IF_NOT_EQUAL = 0x5,
+	IF_ABOVE = 0x7,
+	ALWAYS = 0x10,
+	AS_CALL,
+};
+
+#define NO_INDEX (-1)
+
+static inline struct operand any_reg(ZydisRegister value)
+{
+	return (struct operand){ .zydis = { .type = ZYDIS_OPERAND_TYPE_REGISTER,
+					    .reg.value = value } };
+}
+
+static inline struct operand r64(int gpr)
+{
+	return any_reg(ZYDIS_REGISTER_RAX + gpr);
+}
+
+static inline struct operand r32(int gpr)
+{
+	return any_reg(ZYDIS_REGISTER_EAX + gpr);
+}
+
+static inline struct operand imm(int64_t value)
+{
+	return (struct operand){ .zydis = { .type = ZYDIS_OPERAND_TYPE_IMMEDIATE,
+					    .imm.s = value } };
+}
+
+/* @size bytes at @base + @index * @scale + @offset. */
+static inline struct operand mem(int base, int index, int scale, int64_t offset, int size)
+{
+	struct operand operand = { .zydis.type = ZYDIS_OPERAND_TYPE_MEMORY };
+
+	operand.zydis.mem.base = base == NO_INDEX ? ZYDIS_REGISTER_NONE : ZYDIS_REGISTER_RAX + base;
+	operand.zydis.mem.index = index == NO_INDEX ? ZYDIS_REGISTER_NONE :
+						      ZYDIS_REGISTER_RAX + index;
+	operand.zydis.mem.scale = index == NO_INDEX ? 0 : scale;
+	operand.zydis.mem.displacement = offset;
+	operand.zydis.mem.size = size;
+	return operand;
+}
+
+static inline struct operand in_segment(ZydisInstructionAttributes segment, struct operand operand)
+{
+	operand.segment = segment;
+	return operand;
+}
+
+/* A field of the running thread, or the word at @base or @index * 8 bytes beyond it. */
+#define FIELD_AT(field, base, index)            \
+	in_segment(ZYDIS_ATTRIB_HAS_SEGMENT_GS, \
+		   mem(base, index, 8, offsetof(struct thread, field), 8))
+#define FIELD(field) FIELD_AT(field, NO_INDEX, NO_INDEX)
+
+/* Each of these writes at *@at, and moves it on. */
+#define ASM(at, mnemonic, ...)                                                           \
+	asm_insn(at, ZYDIS_MNEMONIC_##mnemonic, (const struct operand[]){ __VA_ARGS__ }, \
+		 sizeof((const struct operand[]){ __VA_ARGS__ }) / sizeof(struct operand))
+void asm_insn(uint8_t **at, ZydisMnemonic mnemonic, const struct operand *operands, size_t count);
+void asm_bytes(uint8_t **at, const void *bytes, size_t count);
+/* Returns the end of the jump, for asm_aim(). */
+uint8_t *asm_jump(uint8_t **at, enum condition condition, const void *target);
+void asm_aim(uint8_t *jump_end, const void *target);
+void asm_jump_through(uint8_t **at, const void *slot);
+void asm_push_from(uint8_t **at, const void *literal);
+/* The arithmetic flags go to AX, and come back from it. */
+void asm_save_flags(uint8_t **at);
+void asm_restore_flags(uint8_t **at);
+/* @insn with its memory operand at the address in @gpr. False, with nothing written, if it fails. */
+bool asm_rebased(uint8_t **at, const struct insn *insn, int gpr);
+
+#pragma GCC visibility pop
+
+#endif

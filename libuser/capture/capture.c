@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* The capture layer's part in the life of the process, of a thread and of a transaction. */
+#include "capture.h"
+#include "machine/guard.h"
+
+#define SYS_USER_DISPATCH 2
+
+extern const char __ehdr_start[] __attribute__((visibility("hidden")));
+extern const char _end[] __attribute__((visibility("hidden")));
+
+static bool trapping(void)
+{
+	return options.capture == CAPTURE_TRAP;
+}
+
+void capture_start(void)
+{
+	library_image = (struct range){ (uintptr_t)__ehdr_start, _end - __ehdr_start };
+	cache_start();
+	if (trapping())
+		locking_divert();
+	if (trapping() && machine.fd < 0)
+		syscalls_watch(this_thread());
+}
+
+void capture_restart(void)
+{
+	cache_restart();
+	if (trapping() && machine.fd < 0)
+		syscalls_watch(current);
+}
+
+void capture_prepare(struct thread *thread)
+{
+	if (trapping())
+		trap_prepare(thread);
+}
+
+void capture_retire(struct thread *thread)
+{
+	trap_retire(thread);
+}
+
+void capture_refresh(struct thread *thread)
+{
+	uint64_t generation = core_load(&code_generation);
+
+	if (likely(thread->code_generation == generation))
+		return;
+	thread->code_generation = generation;
+	for (size_t i = 0; i < JUMP_CACHE_SIZE; i++)
+		thread->jump_keys[i] = thread->jump_codes[i] = 0;
+}
+
+static bool can_use_stack(const struct thread *thread, const struct txn *txn)
+{
+	uintptr_t sp = txn->scope.checkpoint.rsp;
+
+	if (guard_alias(sp) != sp)
+		return false;
+	return txn->scope.mode != MODE_TRAPPED ||
+	       (in_range(thread->own_stack, sp) && sp < txn->scope.stack_base);
+}
+
+void capture_begin(struct thread *thread, struct txn *txn)
+{
+	capture_refresh(thread);
+	if (likely(!guarding()))
+		return;
+
+	txn->frames.count = 0;
+	if (!can_use_stack(thread, txn)) {
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_INSTRUCTION);
+		return;
+	}
+	if (txn->scope.mode == MODE_TRAPPED)
+		frames_save(txn);
+	if (trapping())
+		access_seal(thread);
+}
+
+void capture_rollback(struct txn *txn)
+{
+	frames_restore(txn);
+}
+
+bool capture_signal(int signal, const siginfo_t *info, ucontext_t *context)
+{
+	if (signal == SIGSYS && info->si_code == SYS_USER_DISPATCH && trapping()) {
+		syscall_caught(context);
+		return true;
+	}
+	return guarding() && trap_signal(signal, info, context);
+}

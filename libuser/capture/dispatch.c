@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* What translated code leaves the code cache for. */
+#include "capture.h"
+#include "machine/guard.h"
+
+/* libc's words about the thread that other threads leave alone, or only wait on. */
+#define THREAD_HEADER_SIZE 64
+
+const struct exit lookup_exit = { .reason = EXIT_LOOKUP };
+
+static bool is_revocable(const struct thread *thread)
+{
+	return thread->mode > MODE_RUNTIME;
+}
+
+/*
+ * Undoing an atomic instruction is safe only if no other thread can have used the word since. Code
+ * outside transactions is kept away by strong isolation, but the transaction's own tasks are not.
+ */
+static bool can_undo_atomic(const struct thread *thread, uintptr_t address)
+{
+	if (address - thread_pointer() < THREAD_HEADER_SIZE)
+		return true;
+	if (thread->txn->parallel)
+		return false;
+	return (address >= thread->stack_low && address < thread->floor) ||
+	       (options.isolation == ISOLATION_STRONG && guard_alias(address) != address);
+}
+
+static uint64_t byte_mask(uint64_t elements, unsigned int element_size, unsigned int size)
+{
+	uint64_t mask = 0;
+
+	for (unsigned int offset = 0; offset < size; offset += element_size, elements >>= 1) {
+		if (elements & 1)
+			mask |= ((1ULL << element_size) - 1) << offset;
+	}
+	return mask;
+}
+
+uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t flags)
+{
+	unsigned int size = flags & MISS_SIZE;
+	intptr_t shift = flags & MISS_BIT_OFFSET ? align_down((int64_t)thread->extra >> 3, size) :
+						   0;
+	uintptr_t where;
+
+	if (flags & MISS_MASKED)
+		return access_write_masked(
+			thread, address,
+			byte_mask(thread->extra, flags >> MISS_ELEMENT_SHIFT, size));
+	if (flags & MISS_ATOMIC && is_revocable(thread) &&
+	    !can_undo_atomic(thread, address + shift))
+		return 0;
+	where = flags & MISS_WRITE ? access_write(thread, address + shift, size) :
+				     access_read(thread, address + shift, size);
+	return where ? where - shift : 0;
+}
+
+static uintptr_t leave_for(struct thread *thread, uintptr_t pc)
+{
+	thread->target = pc;
+	return (uintptr_t)leave_stub;
+}
+
+uintptr_t capture_go_native(struct thread *thread, uintptr_t pc, enum htmemu_irrevocable why)
+{
+	bool revocable = is_revocable(thread);
+
+	if (revocable)
+		txn_become_irrevocable(thread, why);
+	/* After an atomic instruction's next fault it can be displaced. Others never can. */
+	if (thread->stepping && !(revocable && why == HTMEMU_IRREVOCABLE_ATOMIC)) {
+		plain_release(thread);
+		page_force_open(&thread->cpu, thread->step.address);
+	}
+	return leave_for(thread, pc);
+}
+
+static uintptr_t enter(struct thread *thread, uintptr_t pc, enum variant variant)
+{
+	const uint8_t *code;
+
+	/* A doomed transaction may be jumping anywhere. */
+	abort_if_doomed(thread);
+	code = translation_of(pc, variant);
+	return code ? (uintptr_t)code :
+		      capture_go_native(thread, pc, HTMEMU_IRREVOCABLE_INSTRUCTION);
+}
+
+static uintptr_t link_to(struct thread *thread, const struct exit *exit)
+{
+	uintptr_t code = enter(thread, exit->pc, exit->variant);
+
+	if (code != (uintptr_t)leave_stub)
+		core_store(exit->slot, (const uint8_t *)code);
+	return code;
+}
+
+static uintptr_t look_up(struct thread *thread)
+{
+	uint64_t key = thread->target;
+	uintptr_t code = enter(thread, (int64_t)key >> 1, key & 1 ? INNER : OUTER);
+
+	if (code != (uintptr_t)leave_stub) {
+		thread->jump_keys[key % JUMP_CACHE_SIZE] = key;
+		thread->jump_codes[key % JUMP_CACHE_SIZE] = code;
+	}
+	return code;
+}
+
+static uintptr_t resume(struct thread *thread, const struct exit *exit)
+{
+	return core_load(&thread->txn->irrevocable) ? leave_for(thread, exit->pc) :
+						      (uintptr_t)exit->resume;
+}
+
+static uintptr_t run_string(struct thread *thread, struct regs *regs, const struct exit *exit)
+{
+	uintptr_t pc = exit->pc +
+		       (string_run(thread, regs, exit->string) ? exit->string.length : 0);
+
+	return exit->variant == STEP ? leave_for(thread, pc) : enter(thread, pc, exit->variant);
+}
+
+static uintptr_t handle(struct thread *thread, struct regs *regs, const struct exit *exit)
+{
+	switch (exit->reason) {
+	case EXIT_LINK:
+		return link_to(thread, exit);
+	case EXIT_LOOKUP:
+		return look_up(thread);
+	case EXIT_POLL:
+		abort_if_lost(thread);
+		return resume(thread, exit);
+	case EXIT_RAISE:
+		abort_if_doomed(thread);
+		access_raise_floor(thread, thread->user_sp);
+		return resume(thread, exit);
+	case EXIT_STRING:
+		return run_string(thread, regs, exit);
+	default:
+		return capture_go_native(thread, exit->pc, exit->why);
+	}
+}
+
+void capture_exit(struct thread *thread, struct regs *regs, const struct exit *exit)
+{
+	thread->next = handle(thread, regs, exit);
+}
+
+void capture_leave(struct thread *thread)
+{
+	if (thread->stepping)
+		step_end(thread);
+	if (thread->mode != MODE_RUNTIME)
+		runtime_leave(thread);
+}

@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * Which addresses hold code and constants. Only private read-only mappings of files count, because
+ * nothing says when other memory changes. The loader's own lists are behind a lock and on the heap,
+ * so this asks the kernel.
+ */
+#include <fcntl.h>
+
+#include "capture.h"
+
+#define MAX_MAPPINGS 8192
+/* Enough for the fields, and a name as short as the vDSO's. */
+#define LINE_START 128
+
+struct mapping {
+	struct range range;
+	uint64_t inode;
+	bool code;
+	bool used; /* by a translation */
+};
+
+static struct table {
+	unsigned int count;
+	struct mapping mappings[MAX_MAPPINGS];
+} tables[2], *table = tables;
+static bool code_has_gone;
+
+static struct mapping *find(struct table *in, uintptr_t address)
+{
+	for (unsigned int i = 0; i < in->count; i++) {
+		if (in_range(in->mappings[i].range, address))
+			return &in->mappings[i];
+	}
+	return NULL;
+}
+
+/* Also steps over the character that ends the number. */
+static uint64_t parse_number(const char **text, unsigned int base)
+{
+	uint64_t value = 0;
+
+	for (char c; (c = *(*text)++) >= '0' && c != ':';)
+		value = value * base + (c <= '9' ? c - '0' : c - 'a' + 10);
+	return value;
+}
+
+static bool names_vdso(const char *text)
+{
+	const char *name = "[vdso]";
+
+	while (*text == ' ')
+		text++;
+	while (*name && *name == *text)
+		name++, text++;
+	return !*name;
+}
+
+/* START-END PERMISSIONS OFFSET MAJOR:MINOR INODE NAME */
+static void parse_line(struct table *into, const char *text)
+{
+	struct mapping mapping = { .range.start = parse_number(&text, 16) };
+	const char *permissions;
+
+	mapping.range.size = parse_number(&text, 16) - mapping.range.start;
+	permissions = text;
+	text += sizeof("rwxp");
+	for (int field = 0; field < 3; field++)
+		parse_number(&text, 16);
+	mapping.inode = parse_number(&text, 10);
+	mapping.code = permissions[2] == 'x';
+
+	if (permissions[0] == 'r' && permissions[1] == '-' && permissions[3] == 'p' &&
+	    (mapping.inode || names_vdso(text)) && into->count < MAX_MAPPINGS)
+		into->mappings[into->count++] = mapping;
+}
+
+static void read_table(struct table *into)
+{
+	static char buffer[HTMEMU_PAGE_SIZE];
+	long got, fd = sys(open, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
+	char line[LINE_START];
+	size_t length = 0;
+
+	if (fd < 0)
+		die("cannot open /proc/thread-self/maps; mount /proc, and leave a descriptor free");
+	into->count = 0;
+	while ((got = sys(read, fd, buffer, sizeof(buffer))) > 0) {
+		for (long i = 0; i < got; i++) {
+			if (buffer[i] == '\n') {
+				line[length] = '\0';
+				parse_line(into, line);
+				length = 0;
+			} else if (length < sizeof(line) - 1) {
+				line[length++] = buffer[i];
+			}
+		}
+	}
+	sys(close, fd);
+}
+
+static void reread(void)
+{
+	struct table *fresh = &tables[table == tables];
+
+	read_table(fresh);
+	for (unsigned int i = 0; i < table->count; i++) {
+		const struct mapping *old = &table->mappings[i];
+		struct mapping *now = old->used ? find(fresh, old->range.start) : NULL;
+
+		if (now && now->code && now->inode == old->inode)
+			now->used = true;
+		else
+			code_has_gone |= old->used;
+	}
+	table = fresh;
+}
+
+bool maps_refresh(void)
+{
+	bool gone;
+
+	if (table->count)
+		reread();
+	gone = code_has_gone;
+	code_has_gone = false;
+	return gone;
+}
+
+struct range code_around(uintptr_t pc)
+{
+	struct mapping *mapping = find(table, pc);
+
+	/* A library that was being loaded at the last look may have been seen with read-only data. */
+	if (!mapping || !mapping->used) {
+		reread();
+		mapping = find(table, pc);
+	}
+	if (!mapping || !mapping->code)
+		return (struct range){ 0, 0 };
+	mapping->used = true;
+	return mapping->range;
+}
+
+bool is_constant(uintptr_t address, size_t size)
+{
+	const struct mapping *mapping = find(table, address);
+
+	return mapping && in_range(mapping->range, address + size - 1);
+}

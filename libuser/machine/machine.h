@@ -1,0 +1,105 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * The instruction set, on either back end. With the fast path on, an instruction that conflicts
+ * with nobody runs here, on the mapped state; the rest go to the back end.
+ */
+#ifndef HTMEMU_MACHINE_H
+#define HTMEMU_MACHINE_H
+
+#include "base/base.h"
+#include "core/signature.h"
+
+#pragma GCC visibility push(hidden)
+
+/* A thread, as the machine sees it. */
+struct cpu {
+	struct counters *counters;
+	uint32_t index;
+	uint32_t tid; /* for whom its faults are requests; HTMEMU_NR_TIDS until that is first set */
+};
+
+struct machine {
+	struct core core;
+	int fd; /* the device, or -1 on the embedded back end */
+	bool fastpath;
+};
+
+extern struct machine machine;
+
+/* Starts a machine; in the child of a fork(), a fresh one at the same address. */
+void machine_start(void (*fault_handler)(void));
+/* Returns 0 or a negative errno value. */
+int machine_ioctl(struct cpu *cpu, unsigned long command, void *arg);
+/* Returns the instruction's result, or a negative errno value. */
+long machine_try(struct cpu *cpu, struct htmemu_insn insn);
+/* For an instruction that only a bug could make fail. */
+uint64_t machine_do(struct cpu *cpu, struct htmemu_insn insn);
+/* Adds the faults that the module has handled since the last call to @cpu's counters. */
+void machine_count_faults(struct cpu *cpu);
+
+static inline void count(const struct cpu *cpu, unsigned int counter)
+{
+	core_store(&cpu->counters->value[counter], cpu->counters->value[counter] + 1);
+}
+
+static inline struct htmemu_tmb *tmb_of(uint32_t tid)
+{
+	return core_tmb(&machine.core, tid);
+}
+
+static inline uint64_t state_of(uint32_t tid)
+{
+	return core_load(&tmb_of(tid)->state);
+}
+
+/* True once the transaction whose state word was @state is over. */
+static inline bool has_ended(uint32_t tid, uint64_t state)
+{
+	uint64_t now = state_of(tid);
+
+	return !(now & HTMEMU_ACT) || (now ^ state) >> HTMEMU_INCARNATION_SHIFT;
+}
+
+static inline void machine_begin(struct cpu *cpu, uint32_t tid, uint32_t parent, uint64_t flags)
+{
+	if (likely(machine.fastpath))
+		core_begin(&machine.core, tid, parent, flags);
+	else
+		machine_do(cpu, (struct htmemu_insn){ .op = HTMEMU_OP_INCREASE_NL,
+						      .tid = tid,
+						      .other = parent,
+						      .arg = flags });
+}
+
+static inline void machine_end(struct cpu *cpu, uint32_t tid)
+{
+	if (likely(machine.fastpath))
+		core_end(&machine.core, tid);
+	else
+		machine_do(cpu, (struct htmemu_insn){ .op = HTMEMU_OP_DECREASE_NL, .tid = tid });
+}
+
+/* True if the request was granted here. If not, machine_request() has to decide. */
+static inline __attribute__((always_inline)) bool machine_request_fast(uint32_t tid,
+								       uintptr_t address,
+								       enum htmemu_access access)
+{
+	if (unlikely(!machine.fastpath || tmb_of(tid)->shared))
+		return false;
+	sig_insert(sig_of(&machine.core, tid, access), line_of(address));
+	core_fence();
+	return core_unopposed(&machine.core, tid, line_of(address), access);
+}
+
+/* Adds the line to a signature of @tid and asks for it. Returns the response. */
+uint32_t machine_request(struct cpu *cpu, uint32_t tid, uintptr_t address,
+			 enum htmemu_access access);
+/* Aborts the transaction whose state word was @state. False if it is privileged. */
+bool machine_doom(struct cpu *cpu, uint32_t tid, uint64_t state, uint32_t ctid,
+		  enum htmemu_abort cause);
+void machine_set_privileged(struct cpu *cpu, uint32_t tid, bool privileged);
+void machine_set_tid(struct cpu *cpu, uint32_t tid);
+
+#pragma GCC visibility pop
+
+#endif

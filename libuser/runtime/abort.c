@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Unwinding, and the one place that decides what follows an abort. */
+#include "runtime.h"
+
+/* After this many failures a transaction runs alone, so that it is sure to end. */
+#define LAST_RESORT 16
+
+bool txn_is_lost(const struct txn *txn)
+{
+	if (state_of(txn->tid) & HTMEMU_ABT)
+		return true;
+	for (; txn; txn = txn->parent) {
+		if (core_load(&txn->stop))
+			return true;
+	}
+	return false;
+}
+
+void abort_if_lost(struct thread *thread)
+{
+	if (!thread->txn)
+		return;
+	if (txn_is_lost(thread->txn) || (thread->deferred_signals && signals_overdue(thread)))
+		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+}
+
+bool txn_stop(struct thread *thread, struct txn *txn, enum htmemu_abort cause, uint32_t ctid)
+{
+	bool revocable;
+
+	spin_lock(&fate_lock);
+	revocable = !txn->irrevocable;
+	if (revocable && !txn->stop &&
+	    (txn->owner != txn ||
+	     !machine_doom(&thread->cpu, txn->tid, state_of(txn->tid), ctid, cause)))
+		core_store(&txn->stop, cause + 1);
+	spin_unlock(&fate_lock);
+	return revocable;
+}
+
+/* The first cause to reach a transaction is the one that counts. */
+static enum htmemu_abort settle_cause(const struct txn *txn, enum htmemu_abort cause)
+{
+	uint64_t state = state_of(txn->tid);
+
+	if (state & HTMEMU_ABT)
+		return txn->owner == txn ? state_cause(state) : HTMEMU_ABORT_ANCESTOR;
+	return txn->stop ? (enum htmemu_abort)(txn->stop - 1) : cause;
+}
+
+static noreturn void retry(struct thread *thread, const struct checkpoint *checkpoint,
+			   struct attempt attempt, enum htmemu_abort cause, uint32_t ctid)
+{
+	if (attempt.failures < UINT16_MAX)
+		attempt.failures++;
+	policy->back_off(thread, &attempt, cause, ctid);
+
+	if (cause == HTMEMU_ABORT_RESTART) {
+		/* It is waiting for another transaction, which must be let run. */
+		attempt.flags &= ~BEGIN_SERIAL;
+	} else if (cause == HTMEMU_ABORT_SIGNAL) {
+		attempt.signals += attempt.signals < UINT8_MAX;
+	} else if (attempt.failures >= LAST_RESORT && !(attempt.flags & BEGIN_SERIAL)) {
+		attempt.flags |= BEGIN_SERIAL;
+		count(&thread->cpu, COUNT_SERIAL);
+	}
+	checkpoint_retry(checkpoint, attempt);
+}
+
+/* Returns only if the parent is lost too. */
+static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort cause)
+{
+	const struct checkpoint checkpoint = txn->scope.checkpoint;
+	struct attempt attempt;
+	uint32_t ctid;
+
+	if (txn->spawned && !txn_stop(thread, txn, cause, HTMEMU_ROOT))
+		die("cannot undo a transaction that one of its tasks has made irrevocable");
+	tasks_abandon(thread);
+	logs_hand_in(txn, &txn->scope.logs);
+	cause = policy->rollback(thread, txn, settle_cause(txn, cause));
+	ctid = state_ctid(state_of(txn->tid));
+	capture_rollback(txn);
+	blocks_settle(thread, &txn->logs.blocks, false);
+	count(&thread->cpu, COUNT_ABORTS + cause);
+
+	attempt = txn->attempt;
+	if (cause != HTMEMU_ABORT_SIGNAL)
+		attempt.flags &= ~BEGIN_AFTER_FAULT;
+	txn_retire(thread, txn);
+	if (thread->txn && txn_is_lost(thread->txn))
+		return;
+	if (cause != HTMEMU_ABORT_CANCEL)
+		retry(thread, &checkpoint, attempt, cause, ctid);
+	checkpoint_retry(&checkpoint, (struct attempt){ .flags = BEGIN_CANCELLED, .failures = 1 });
+}
+
+static void unwind(struct thread *thread, enum htmemu_abort cause)
+{
+	while (!thread->scope->is_strand) {
+		unwind_txn(thread, thread->txn, cause);
+		cause = HTMEMU_ABORT_ANCESTOR;
+	}
+	/* Its task is cut short, so the transaction must not commit. */
+	if (!txn_stop(thread, thread->txn, cause, HTMEMU_ROOT))
+		die("cannot undo a transaction that another of its tasks has made irrevocable");
+	tasks_abandon(thread);
+	checkpoint_return(&thread->scope->checkpoint);
+}
+
+void txn_abort(struct thread *thread, enum htmemu_abort cause)
+{
+	runtime_enter(thread);
+	thread->stepping = false;
+	/* The program's stack is among the things that are put back. */
+	run_on_stack(thread, cause, unwind, thread->stack);
+}

@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Line-cache misses: the one road from every kind of capture to the policy. */
+#include "machine/guard.h"
+#include "runtime.h"
+
+static uint64_t low_bytes(size_t count)
+{
+	return count < LINE_SIZE ? (1ULL << count) - 1 : ~0ULL;
+}
+
+/* The bytes of @line that are in frames which an abort would discard. */
+static uint64_t dead_bytes(const struct thread *thread, uintptr_t line)
+{
+	return line >= thread->stack_low && line < thread->floor ? low_bytes(thread->floor - line) :
+								   0;
+}
+
+static bool is_dead(const struct thread *thread, uintptr_t line)
+{
+	return line >= thread->stack_low && line + LINE_SIZE <= thread->floor;
+}
+
+void access_seal(struct thread *thread)
+{
+	for (unsigned int round = 0; !pages_seal(&thread->cpu, thread->tid); wait_once(&round)) {
+		if (!state_is_privileged(state_of(thread->tid)))
+			txn_abort(thread, HTMEMU_ABORT_PLAIN);
+	}
+}
+
+/* A displaced instruction is tracked only in guarded memory, and only in a transaction. */
+static bool step_is_untracked(const struct thread *thread, uintptr_t line, uintptr_t where)
+{
+	return where == line || !thread->txn || thread->mode == MODE_RUNTIME;
+}
+
+static __attribute__((noinline)) uintptr_t acquire_guarded(struct thread *thread, uintptr_t line,
+							   enum htmemu_access access)
+{
+	uintptr_t where = guard_alias(line);
+
+	if (thread->stepping ? step_is_untracked(thread, line, where) : is_dead(thread, line))
+		return where;
+	if (!thread->stepping || thread->step.granted != line + access)
+		policy->acquire(thread, line, access);
+	if (where != line && options.capture == CAPTURE_TRANSLATE && !page_is_closed(where) &&
+	    !(state_of(thread->tid) & HTMEMU_TRAPPING) &&
+	    !page_close(&thread->cpu, thread->tid, where))
+		txn_abort(thread, HTMEMU_ABORT_PLAIN);
+	return where;
+}
+
+static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htmemu_access access)
+{
+	uintptr_t where = line;
+
+	if (unlikely(guarding()))
+		where = acquire_guarded(thread, line, access);
+	else if (!is_dead(thread, line))
+		policy->acquire(thread, line, access);
+	cache_fill_read(&thread->cache, line, where);
+	return where;
+}
+
+static uintptr_t read_line(struct thread *thread, uintptr_t line)
+{
+	if (thread->cache.read_tag[read_index(line)] == line)
+		return thread->cache.read_where[read_index(line)];
+	return acquire(thread, line, HTMEMU_READ);
+}
+
+static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t bytes)
+{
+	struct write_entry *entry = &thread->cache.write[write_index(line)];
+	void **note = &thread->cache.write_note[write_index(line)];
+
+	if (entry->tag != line) {
+		entry->where = acquire(thread, line, HTMEMU_WRITE);
+		entry->tag = line;
+		entry->ready[0] = dead_bytes(thread, line);
+		if (unlikely(thread->stepping && step_is_untracked(thread, line, entry->where)))
+			entry->ready[0] = ~0ULL;
+		*note = NULL;
+	}
+	if (bytes & ~entry->ready[0])
+		policy->version(thread, line, entry->where, bytes & ~entry->ready[0], note);
+	cache_allow_bytes(entry, bytes);
+	return entry->where;
+}
+
+static uintptr_t access_range(struct thread *thread, uintptr_t address, size_t size,
+			      enum htmemu_access access)
+{
+	uintptr_t shift = 0;
+
+	if (unlikely(!thread->txn) && thread->mode != MODE_RUNTIME)
+		plain_acquire(thread, address, size, access);
+
+	for (size_t done = 0; done < size;) {
+		uintptr_t offset = (address + done) % LINE_SIZE, line = address + done - offset;
+		uintptr_t where = access == HTMEMU_READ ?
+					  read_line(thread, line) :
+					  write_line(thread, line,
+						     low_bytes(size - done) << offset);
+
+		if (done && where - line != shift)
+			return 0;
+		shift = where - line;
+		done += LINE_SIZE - offset;
+	}
+	return address + shift;
+}
+
+uintptr_t access_read(struct thread *thread, uintptr_t address, size_t size)
+{
+	uintptr_t offset = address % LINE_SIZE;
+
+	if (likely(offset + size <= LINE_SIZE && thread->txn))
+		return read_line(thread, address - offset) + offset;
+	return access_range(thread, address, size, HTMEMU_READ);
+}
+
+uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size)
+{
+	uintptr_t offset = address % LINE_SIZE;
+
+	if (likely(offset + size <= LINE_SIZE && thread->txn))
+		return write_line(thread, address - offset, low_bytes(size) << offset) + offset;
+	return access_range(thread, address, size, HTMEMU_WRITE);
+}
+
+uintptr_t access_write_masked(struct thread *thread, uintptr_t address, uint64_t mask)
+{
+	uintptr_t offset = address % LINE_SIZE, line = address - offset;
+	uint64_t first = mask << offset, second = offset ? mask >> (LINE_SIZE - offset) : 0;
+	uintptr_t where = line, where_next;
+
+	if (!thread->txn)
+		return access_range(thread, address, LINE_SIZE - __builtin_clzll(mask | 1),
+				    HTMEMU_WRITE);
+	if (first)
+		where = write_line(thread, line, first);
+	if (!second)
+		return where + offset;
+	where_next = write_line(thread, line + LINE_SIZE, second);
+	return first && where_next != where + LINE_SIZE ? 0 : where_next - LINE_SIZE + offset;
+}
+
+static size_t part_in_line(uintptr_t address, size_t size)
+{
+	size_t room = LINE_SIZE - address % LINE_SIZE;
+
+	return size < room ? size : room;
+}
+
+static void copy_bytes(void *to, const void *from, size_t size)
+{
+	size_t done = 0;
+
+	for (; done + sizeof(uint64_t) <= size; done += sizeof(uint64_t))
+		__builtin_memcpy((char *)to + done, (const char *)from + done, sizeof(uint64_t));
+	for (; done < size; done++)
+		((char *)to)[done] = ((const char *)from)[done];
+}
+
+void access_copy_in(struct thread *thread, void *buffer, uintptr_t address, size_t size)
+{
+	for (size_t done = 0, part; done < size; done += part) {
+		part = part_in_line(address + done, size - done);
+		copy_bytes((char *)buffer + done,
+			   (const void *)access_read(thread, address + done, part), part);
+	}
+}
+
+void access_copy_out(struct thread *thread, uintptr_t address, const void *buffer, size_t size)
+{
+	for (size_t done = 0, part; done < size; done += part) {
+		part = part_in_line(address + done, size - done);
+		copy_bytes((void *)access_write(thread, address + done, part),
+			   (const char *)buffer + done, part);
+	}
+}
+
+void access_raise_floor(struct thread *thread, uintptr_t sp)
+{
+	uintptr_t floor = thread->floor;
+
+	/* Only a program that switches stacks gets this far above its own frames. */
+	if (in_range(thread->own_stack, floor) != in_range(thread->own_stack, sp)) {
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_INSTRUCTION);
+		return;
+	}
+	/* No other thread uses a frame that has returned, so this asks nobody. */
+	for (size_t part; floor < sp; floor += part) {
+		uintptr_t line = align_down(floor, LINE_SIZE);
+		void *note = NULL;
+
+		part = part_in_line(floor, sp - floor);
+		policy->version(thread, line, line, low_bytes(part) << (floor - line), &note);
+	}
+	thread->floor = sp;
+}

@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Explicit loads and stores. They look in the line cache just as translated code does. */
+#include <htmemu/htm.h>
+#include <string.h>
+
+#include "runtime.h"
+
+static inline struct thread *barrier_thread(void)
+{
+	struct thread *thread = current;
+
+	return likely(thread && thread->mode == MODE_BARRIERS) ? thread : NULL;
+}
+
+/* The program's code is not sandboxed here, so it must never see a value that a writer changed. */
+static inline void validate(struct thread *thread)
+{
+	compiler_barrier();
+	if (unlikely(core_load(thread->poll) & HTMEMU_ABT))
+		abort_if_lost(thread);
+}
+
+static inline __attribute__((always_inline)) uint64_t load(const void *addr, size_t size)
+{
+	struct thread *thread = barrier_thread();
+	uintptr_t address = (uintptr_t)addr, offset;
+	uint64_t value = 0, missed;
+
+	if (!thread) {
+		__builtin_memcpy(&value, addr, size);
+		return value;
+	}
+	offset = address - thread->cache.read_tag[read_index(address)];
+	if (likely(offset <= LINE_SIZE - size)) {
+		address = thread->cache.read_where[read_index(address)] + offset;
+	} else if (address % LINE_SIZE <= LINE_SIZE - size) {
+		address = access_read(thread, address, size);
+	} else {
+		access_copy_in(thread, &missed, address, size);
+		address = (uintptr_t)&missed;
+	}
+	__builtin_memcpy(&value, (const void *)address, size);
+	validate(thread);
+	return value;
+}
+
+static inline __attribute__((always_inline)) void store(void *addr, uint64_t value, size_t size)
+{
+	struct thread *thread = barrier_thread();
+	uintptr_t address = (uintptr_t)addr, offset;
+	const struct write_entry *entry;
+
+	if (!thread) {
+		__builtin_memcpy(addr, &value, size);
+		return;
+	}
+	entry = &thread->cache.write[write_index(address)];
+	offset = address - entry->tag;
+	if (likely(offset < LINE_SIZE && entry->ready[__builtin_ctz(size)] >> offset & 1))
+		__builtin_memcpy((void *)(entry->where + offset), &value, size);
+	else
+		access_copy_out(thread, address, &value, size);
+}
+
+#define DEFINE_BARRIERS(bits)                                  \
+	uint##bits##_t htm_load##bits(const void *addr)        \
+	{                                                      \
+		return load(addr, (bits) / 8);                 \
+	}                                                      \
+	void htm_store##bits(void *addr, uint##bits##_t value) \
+	{                                                      \
+		store(addr, value, (bits) / 8);                \
+	}
+
+DEFINE_BARRIERS(8)
+DEFINE_BARRIERS(16)
+DEFINE_BARRIERS(32)
+DEFINE_BARRIERS(64)
+
+void htm_read(void *dst, const void *shared, size_t size)
+{
+	struct thread *thread = barrier_thread();
+
+	if (!thread) {
+		memmove(dst, shared, size);
+		return;
+	}
+	access_copy_in(thread, dst, (uintptr_t)shared, size);
+	validate(thread);
+}
+
+void htm_write(void *shared, const void *src, size_t size)
+{
+	struct thread *thread = barrier_thread();
+
+	if (thread)
+		access_copy_out(thread, (uintptr_t)shared, src, size);
+	else
+		memmove(shared, src, size);
+}

@@ -1,0 +1,153 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* The gates that gates.h describes, and checkpoints. */
+#include <asm/unistd.h>
+
+#include "layout.h"
+#include "linkage.inc"
+
+.macro save_checkpoint at, return_slot
+	mov	%rbx, CHECKPOINT_RBX(\at)
+	mov	%rbp, CHECKPOINT_RBP(\at)
+	mov	%r12, CHECKPOINT_R12(\at)
+	mov	%r13, CHECKPOINT_R13(\at)
+	mov	%r14, CHECKPOINT_R14(\at)
+	mov	%r15, CHECKPOINT_R15(\at)
+	lea	\return_slot + 8(%rsp), %rax
+	mov	%rax, CHECKPOINT_RSP(\at)
+	mov	\return_slot(%rsp), %rax
+	mov	%rax, CHECKPOINT_RIP(\at)
+	stmxcsr	CHECKPOINT_MXCSR(\at)
+	fnstcw	CHECKPOINT_FCW(\at)
+.endm
+
+/* Leaves the registers and the stack as they were on entry to the function that saved them. */
+.macro load_checkpoint at
+	fninit
+	fldcw	CHECKPOINT_FCW(\at)
+	ldmxcsr	CHECKPOINT_MXCSR(\at)
+	mov	CHECKPOINT_RBX(\at), %rbx
+	mov	CHECKPOINT_RBP(\at), %rbp
+	mov	CHECKPOINT_R12(\at), %r12
+	mov	CHECKPOINT_R13(\at), %r13
+	mov	CHECKPOINT_R14(\at), %r14
+	mov	CHECKPOINT_R15(\at), %r15
+	mov	CHECKPOINT_RIP(\at), %rax
+	mov	CHECKPOINT_RSP(\at), %rsp
+	push	%rax
+.endm
+
+/* Looks up the program's address in %rdx, in the same way as translated code, and goes there. */
+.macro enter_translation
+	cmp	%gs:THREAD_OUTER_SP, %rsp
+	adc	%rdx, %rdx
+	mov	%edx, %ecx
+	and	$JUMP_CACHE_SIZE - 1, %ecx
+	cmp	%gs:THREAD_JUMP_KEYS(, %rcx, 8), %rdx
+	jne	lookup_missed
+	jmp	*%gs:THREAD_JUMP_CODES(, %rcx, 8)
+.endm
+
+.macro return_to_program
+	load_current %rcx
+	jrcxz	1f
+	cmpl	$ASM_MODE_TRANSLATED, THREAD_MODE(%rcx)
+	je	2f
+1:	ret
+2:	pop	%rdx
+	enter_translation
+.endm
+
+.macro gate name
+	exported \name
+	sub	$8, %rsp
+	.cfi_adjust_cfa_offset 8
+	call	gate_\name
+	add	$8, %rsp
+	.cfi_adjust_cfa_offset -8
+	return_to_program
+	end	\name
+.endm
+
+	.text
+	label	gates_start
+
+	exported htm_begin_barriers
+	mov	$ASM_BEGIN_BARRIERS, %edi
+	jmp	.Lbegin
+	end	htm_begin_barriers
+
+	exported htm_begin
+	xor	%edi, %edi
+.Lbegin:
+	sub	$CHECKPOINT_SIZE, %rsp
+	.cfi_adjust_cfa_offset CHECKPOINT_SIZE
+	save_checkpoint %rsp, CHECKPOINT_SIZE
+	mov	%rsp, %rsi
+	call	txn_begin
+	add	$CHECKPOINT_SIZE, %rsp
+	.cfi_adjust_cfa_offset -CHECKPOINT_SIZE
+	return_to_program
+	end	htm_begin
+
+.irp name, commit, cancel, restart, depth, release, become_irrevocable, is_irrevocable, escape, \
+	parallel_for, spawn, sync, guard, unguard, option, counter
+	gate	htm_\name
+.endr
+.irp name, malloc, calloc, realloc, memalign, free, malloc_usable_size
+	gate	\name
+.endr
+
+	/* A gate of sorts: translated code that returns here comes out of the code cache. */
+	hidden	call_program
+	push	%rbp
+	.cfi_adjust_cfa_offset 8
+	.cfi_rel_offset %rbp, 0
+	mov	%rsp, %rbp
+	.cfi_def_cfa_register %rbp
+	mov	%rcx, %rsp
+	cmpl	$ASM_MODE_TRANSLATED, %gs:THREAD_MODE
+	je	3f
+	call	*%rdx
+4:	.cfi_remember_state
+	leave
+	.cfi_def_cfa %rsp, 8
+	ret
+	.cfi_restore_state
+3:	lea	4b(%rip), %rax
+	push	%rax
+	enter_translation
+	end	call_program
+
+	label	gates_end
+
+	hidden	checkpoint_save
+	save_checkpoint %rdi, 0
+	xor	%eax, %eax
+	ret
+	end	checkpoint_save
+
+	hidden	checkpoint_return
+	load_checkpoint %rdi
+	mov	$1, %eax
+	ret
+	end	checkpoint_return
+
+	hidden	checkpoint_retry
+	load_checkpoint %rdi
+	mov	%rsi, %rdi
+	jmp	.Lbegin
+	end	checkpoint_retry
+
+	hidden	run_on_stack
+	.cfi_undefined %rip
+	cld
+	mov	%rcx, %rsp
+	call	*%rdx
+	ud2
+	end	run_on_stack
+
+	/* With no CFI, unwinders know a signal frame by exactly these two instructions. */
+	nop
+	label	signal_restorer
+	mov	$__NR_rt_sigreturn, %rax
+	syscall

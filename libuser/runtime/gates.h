@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * A gate is an exported function that always runs natively. gates.S makes NAME call gate_NAME, and
+ * then return to its caller in whichever way the thread's mode now calls for.
+ */
+#ifndef HTMEMU_GATES_H
+#define HTMEMU_GATES_H
+
+#include "base/base.h"
+
+#pragma GCC visibility push(hidden)
+
+extern const char gates_start[], gates_end[];
+
+/* api.c */
+noreturn void gate_htm_cancel(void);
+noreturn void gate_htm_restart(void);
+int gate_htm_depth(void);
+void gate_htm_release(const void *addr);
+void gate_htm_become_irrevocable(void);
+int gate_htm_is_irrevocable(void);
+void gate_htm_escape(void (*fn)(void *arg), void *arg);
+int gate_htm_guard(void *addr, size_t size);
+int gate_htm_unguard(void *addr);
+const char *gate_htm_option(const char *name);
+int64_t gate_htm_counter(const char *name);
+
+/* txn.c */
+void gate_htm_commit(void);
+
+/* tasks.c */
+int gate_htm_parallel_for(long first, long last, void (*body)(long i, void *arg), void *arg);
+int gate_htm_spawn(void (*fn)(void *arg), void *arg);
+void gate_htm_sync(void);
+
+/* malloc.c */
+void *gate_malloc(size_t size);
+void *gate_calloc(size_t count, size_t size);
+void *gate_realloc(void *block, size_t size);
+void *gate_memalign(size_t alignment, size_t size);
+void gate_free(void *block);
+size_t gate_malloc_usable_size(void *block);
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * The program's allocator: the guarded heap if there is one, and otherwise libc's.
+ *
+ * It runs natively, so allocating conflicts with nothing. A transaction logs its blocks: an abort
+ * frees those that it allocated, and the top-level commit those that it freed. By then any doomed
+ * transaction that had stores to undo has been waited for, and one that only reads is harmless.
+ */
+#include <errno.h>
+#include <malloc.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "gates.h"
+#include "machine/guard.h"
+#include "runtime.h"
+
+/* jemalloc can zero larger blocks without touching them. */
+#define MAX_CLEARED_BY_HAND (64 << 10)
+
+static size_t (*libc_block_size)(void *block);
+static bool heap_in_use;
+
+void malloc_start(void)
+{
+	libc_block_size = (size_t(*)(void *))libc_symbol("malloc_usable_size");
+	if (guarding())
+		heap_start();
+	heap_in_use = guarding();
+}
+
+static bool in_heap(const void *block)
+{
+	return in_range(guard.regions[0].view, (uintptr_t)block);
+}
+
+static void *or_enomem(void *block)
+{
+	if (!block)
+		errno = ENOMEM;
+	return block;
+}
+
+static void *allocate(size_t alignment, size_t size, bool zero)
+{
+	if (heap_in_use)
+		return or_enomem(heap_alloc(alignment, size, zero));
+	if (alignment > MALLOC_ALIGNMENT)
+		return __libc_memalign(alignment, size);
+	return zero ? __libc_calloc(size, 1) : __libc_malloc(size);
+}
+
+static void release(void *block)
+{
+	if (in_heap(block))
+		heap_free(block);
+	else
+		__libc_free(block);
+}
+
+static size_t block_size(void *block)
+{
+	if (in_heap(block))
+		return heap_block_size(block);
+	if (!libc_block_size)
+		malloc_start();
+	return libc_block_size(block);
+}
+
+void blocks_settle(struct thread *thread, struct log *blocks, bool committed)
+{
+	for (const struct record *record = blocks->newest; record; record = record->next) {
+		if (record->allocated != committed)
+			release((void *)record->address);
+	}
+	log_recycle(&thread->spare_records, blocks);
+}
+
+/* NULL outside revocable transactions. The arguments of a doomed one may be nonsense. */
+static struct thread *enter_if_revocable(void)
+{
+	struct thread *thread = current;
+
+	if (!thread || thread->mode <= MODE_RUNTIME)
+		return NULL;
+	runtime_enter(thread);
+	abort_if_doomed(thread);
+	return thread;
+}
+
+static void log_block(struct thread *thread, void *block, bool allocated)
+{
+	struct record *record = log_add(&thread->scope->logs.blocks, &thread->spare_records);
+
+	record->address = (uintptr_t)block;
+	record->allocated = allocated;
+}
+
+static void *allocate_and_log(struct thread *thread, size_t alignment, size_t size, bool zero)
+{
+	bool by_hand = zero && size <= MAX_CLEARED_BY_HAND;
+	void *block = allocate(alignment, size, zero && !by_hand);
+
+	if (block)
+		log_block(thread, block, true);
+	if (block && by_hand)
+		memset((void *)guard_alias((uintptr_t)block), 0, size);
+	return block;
+}
+
+static void *allocate_anywhere(size_t alignment, size_t size, bool zero)
+{
+	struct thread *thread = enter_if_revocable();
+	void *block;
+
+	if (!thread)
+		return allocate(alignment, size, zero);
+	block = allocate_and_log(thread, alignment, size, zero);
+	runtime_leave(thread);
+	return block;
+}
+
+void *gate_malloc(size_t size)
+{
+	return allocate_anywhere(MALLOC_ALIGNMENT, size, false);
+}
+
+void *gate_calloc(size_t count, size_t size)
+{
+	if (__builtin_mul_overflow(count, size, &size))
+		return or_enomem(NULL);
+	return allocate_anywhere(MALLOC_ALIGNMENT, size, true);
+}
+
+void *gate_memalign(size_t alignment, size_t size)
+{
+	if (alignment > SIZE_MAX / 2) {
+		errno = EINVAL;
+		return NULL;
+	}
+	if (alignment <= MALLOC_ALIGNMENT)
+		return gate_malloc(size);
+	return allocate_anywhere(2UL << (63 - __builtin_clzl(alignment - 1)), size, false);
+}
+
+void gate_free(void *block)
+{
+	struct thread *thread = block ? enter_if_revocable() : NULL;
+
+	if (!thread) {
+		release(block);
+		return;
+	}
+	log_block(thread, block, false);
+	runtime_leave(thread);
+}
+
+/* The old block has to outlive an abort, so it is never resized in place. */
+static void *move_and_log(struct thread *thread, void *block, size_t size)
+{
+	void *moved = allocate_and_log(thread, MALLOC_ALIGNMENT, size, false);
+	size_t old_size = block_size(block);
+
+	if (moved) {
+		access_copy_in(thread, (void *)guard_alias((uintptr_t)moved), (uintptr_t)block,
+			       size < old_size ? size : old_size);
+		log_block(thread, block, false);
+	}
+	return moved;
+}
+
+void *gate_realloc(void *block, size_t size)
+{
+	struct thread *thread;
+
+	if (!block)
+		return gate_malloc(size);
+	if (!size) {
+		gate_free(block);
+		return NULL;
+	}
+	thread = enter_if_revocable();
+	if (!thread)
+		return in_heap(block) ? or_enomem(heap_resize(block, size)) :
+					__libc_realloc(block, size);
+	block = move_and_log(thread, block, size);
+	runtime_leave(thread);
+	return block;
+}
+
+size_t gate_malloc_usable_size(void *block)
+{
+	return block ? block_size(block) : 0;
+}
+
+/* These two are not gates: in a transaction, the store to *@block is the program's. */
+EXPORT void *aligned_alloc(size_t alignment, size_t size)
+{
+	return memalign(alignment, size);
+}
+
+EXPORT int posix_memalign(void **block, size_t alignment, size_t size)
+{
+	void *allocated;
+
+	if (!alignment || alignment % sizeof(void *) || alignment & (alignment - 1))
+		return EINVAL;
+	allocated = memalign(alignment, size);
+	if (!allocated)
+		return ENOMEM;
+	*block = allocated;
+	return 0;
+}

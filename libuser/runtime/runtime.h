@@ -1,0 +1,268 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * Transactions and tasks, whatever the policy.
+ *
+ * A thread's work is a stack of scopes. A scope is a transaction that the thread began, or a strand:
+ * a task that it runs on behalf of a transaction, which may be another thread's. A scope ends only
+ * after the tasks that it spawned, so scopes also form one tree across threads.
+ *
+ * An abort unwinds the thread's scopes from the innermost. A strand hands in its log and goes back
+ * to the pool, and a transaction is undone. Unwinding stops at a transaction whose parent is
+ * healthy, which then runs again, or returns HTM_CANCELLED.
+ */
+#ifndef HTMEMU_RUNTIME_H
+#define HTMEMU_RUNTIME_H
+
+#include <signal.h>
+
+#include "thread.h"
+
+#pragma GCC visibility push(hidden)
+
+/* The TMBs above this are kept for accesses outside transactions. */
+#define MAX_TXN_TID 480
+
+struct checkpoint {
+	uint64_t rbx, rbp, r12, r13, r14, r15, rsp, rip;
+	uint32_t mxcsr;
+	uint16_t fcw;
+};
+
+struct logs {
+	struct log undo;
+	struct log blocks;
+};
+
+struct scope {
+	struct scope *outer; /* beneath it on this thread */
+	struct scope *parent; /* above it in the tree */
+	struct txn *txn; /* NULL outside transactions */
+	const struct scope *strand; /* the nearest that works for a transaction, maybe itself */
+	bool is_strand;
+	enum mode mode; /* while @txn is revocable */
+	long pending; /* spawned tasks that have not ended */
+	struct logs logs; /* newer than those of @txn, and not yet handed in */
+	struct range own_memory; /* a strand's frames, which its transaction outlives */
+	uintptr_t stack_base; /* the top of the frames that an abort may put back */
+	uintptr_t floor, outer_sp, stack_low; /* the thread's, while an inner scope runs */
+	struct checkpoint checkpoint;
+};
+
+enum begin_flags {
+	BEGIN_BARRIERS = 1,
+	BEGIN_SERIAL = 2,
+	BEGIN_AFTER_FAULT = 4, /* irrevocably, so that the fault happens natively */
+	BEGIN_CANCELLED = 8, /* only returns to the program */
+};
+
+/* What a transaction carries from one attempt to the next. It travels in one register. */
+struct attempt {
+	uint8_t flags;
+	uint8_t signals; /* aborts that let a handler run */
+	uint16_t failures;
+	uint16_t nacks; /* failures in a row that were nacks */
+};
+
+struct txn {
+	struct scope scope;
+	struct txn *parent;
+	struct txn *owner; /* of its TMB: itself, or the ancestor that it is flattened into */
+	uint32_t tid;
+	unsigned int depth;
+	struct attempt attempt;
+	bool parallel; /* it or an ancestor has spawned */
+	bool spawned; /* it has, so @logs needs the lock */
+	bool serial; /* holds the token */
+	bool irrevocable;
+	enum htmemu_irrevocable why_irrevocable;
+	struct txn *token_from; /* the ancestor that held the token before */
+	uint32_t stop; /* 1 + the cause of an abort that its TMB does not show */
+	int holder; /* the thread that made it irrevocable */
+	struct {
+		uint64_t *copy;
+		size_t count, capacity;
+	} frames; /* trap capture: the stack at the begin */
+
+	uint32_t lock __attribute__((aligned(HTMEMU_LINE_SIZE)));
+	struct logs logs;
+};
+
+/*
+ * A policy decides who wins, where versions live and when commits happen. Any operation but the
+ * last two may abort the calling thread's transaction instead of returning.
+ */
+struct policy {
+	/* Lets the current transaction read, or also write, a line. */
+	void (*acquire)(struct thread *thread, uintptr_t line, enum htmemu_access access);
+	/* Comes before the first store to @bytes of an acquired line, which are at @where. */
+	void (*version)(struct thread *thread, uintptr_t line, uintptr_t where, uint64_t bytes,
+			void **note);
+	/* Makes the work of a transaction with no live children its parent's, or final. */
+	void (*commit)(struct thread *thread, struct txn *txn);
+	/* Undoes it. Returns the true cause: one that is doomed cannot have meant to cancel. */
+	enum htmemu_abort (*rollback)(struct thread *thread, struct txn *txn,
+				      enum htmemu_abort cause);
+	/* After an abort: waits as long as is wise, and updates @attempt. */
+	void (*back_off)(struct thread *thread, struct attempt *attempt, enum htmemu_abort cause,
+			 uint32_t ctid);
+};
+
+extern const struct policy *policy;
+extern const struct policy fantm_policy;
+
+/* While signals are held, every poll leaves the program's code, to see how long they have waited. */
+static inline void thread_reset_poll(struct thread *thread)
+{
+	static const __u64 always = HTMEMU_ABT;
+
+	thread->poll = &tmb_of(thread->tid)->state;
+	compiler_barrier();
+	if (unlikely(thread->deferred_signals))
+		thread->poll = &always;
+}
+
+/* scope.c */
+void scope_push(struct thread *thread, struct scope *scope, uintptr_t floor);
+void scope_pop(struct thread *thread);
+/* Moves @logs in front of those of @txn. */
+void logs_hand_in(struct txn *txn, struct logs *logs);
+/* The depth of the transaction whose strand has @address in its own memory, or 0. */
+unsigned int scope_depth_of(const struct scope *scope, uintptr_t address);
+void runtime_leave_slowly(struct thread *thread);
+
+/* Brackets the work of each function that the program calls. */
+static inline void runtime_enter(struct thread *thread)
+{
+	thread->mode = MODE_RUNTIME;
+	thread->block_syscalls = false;
+	compiler_barrier();
+}
+
+static inline void runtime_leave(struct thread *thread)
+{
+	const struct txn *txn = thread->txn;
+
+	compiler_barrier();
+	thread->mode = txn && !txn->irrevocable ? thread->scope->mode : MODE_NATIVE;
+	compiler_barrier();
+	if (unlikely(thread->deferred_signals || options.capture == CAPTURE_TRAP ||
+		     options.isolation == ISOLATION_STRONG))
+		runtime_leave_slowly(thread);
+}
+
+/* runtime_enter() for a @function that makes no sense inside htm_escape(). */
+static inline struct thread *enter_from(const char *function)
+{
+	struct thread *thread = this_thread();
+
+	if (unlikely(thread->mode == MODE_RUNTIME))
+		die("%s: called inside htm_escape(); call it after the escape returns", function);
+	runtime_enter(thread);
+	return thread;
+}
+
+/* abort.c */
+noreturn void txn_abort(struct thread *thread, enum htmemu_abort cause);
+/* Makes @txn, which may be an ancestor, abort at its next chance. False if it is irrevocable. */
+bool txn_stop(struct thread *thread, struct txn *txn, enum htmemu_abort cause, uint32_t ctid);
+/* True if @txn or an ancestor is bound to abort. */
+bool txn_is_lost(const struct txn *txn);
+
+static inline void abort_if_doomed(struct thread *thread)
+{
+	if (unlikely(state_of(thread->tid) & HTMEMU_ABT))
+		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+}
+
+/* Slower, but also notices an abort that no TMB shows, and an overdue signal. */
+void abort_if_lost(struct thread *thread);
+
+/* txn.c */
+int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint);
+/* Pops the innermost scope, a transaction that has been committed or undone. */
+void txn_retire(struct thread *thread, struct txn *txn);
+
+/* serial.c: the token that lets one transaction run with no others but its family. */
+extern struct txn *token_holder;
+/* False if @txn is lost. It need not have started. */
+bool token_take(struct thread *thread, struct txn *txn);
+void token_give_back(struct thread *thread, struct txn *txn);
+bool token_allows_child(const struct txn *parent);
+/* In the child of a fork(). */
+void token_restart(void);
+/* Returns once the current transaction is irrevocable, or aborts it. */
+void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why);
+/* Orders stopping a transaction against making it irrevocable. */
+extern uint32_t fate_lock;
+
+/* access.c. The first two return where the bytes are, or 0 if they are not all in one place. */
+uintptr_t access_read(struct thread *thread, uintptr_t address, size_t size);
+uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size);
+/* For the bytes at @address whose bits are set in @mask. */
+uintptr_t access_write_masked(struct thread *thread, uintptr_t address, uint64_t mask);
+/* Copies between memory that the transaction tracks and a private buffer. */
+void access_copy_in(struct thread *thread, void *buffer, uintptr_t address, size_t size);
+void access_copy_out(struct thread *thread, uintptr_t address, const void *buffer, size_t size);
+/* Logs the frames that have returned since the begin, before new ones overwrite them. */
+void access_raise_floor(struct thread *thread, uintptr_t sp);
+/* Closes all pages for the current transaction, or aborts it. */
+void access_seal(struct thread *thread);
+
+/* plain.c: one access by code outside transactions, under strong isolation. */
+void plain_acquire(struct thread *thread, uintptr_t address, size_t size,
+		   enum htmemu_access access);
+void plain_release(struct thread *thread);
+
+/* tasks.c. The first helps to run the current scope's tasks, and aborts if it is lost. */
+void tasks_join(struct thread *thread);
+void tasks_abandon(struct thread *thread);
+
+/* malloc.c */
+void malloc_start(void);
+/* Frees the blocks that were freed if @committed, and those allocated if not. */
+void blocks_settle(struct thread *thread, struct log *blocks, bool committed);
+
+/* signals.c */
+void signals_start(void);
+void signals_prepare(void *stack, size_t size);
+void signals_deliver(struct thread *thread);
+/* If the held signals have waited too long, stops the transactions in their way. */
+bool signals_overdue(struct thread *thread);
+bool signal_is_fault(int signal);
+/* Makes a handler return to fn(thread), on the library's stack. */
+void signal_return_to(struct thread *thread, ucontext_t *context,
+		      void (*fn)(struct thread *thread));
+/* The signals that the library cannot do without, and so never lets the program block. */
+uint64_t signals_needed(void);
+void signals_restart(void);
+void signal_restorer(void);
+
+/* gates.S */
+int checkpoint_save(struct checkpoint *checkpoint) __attribute__((returns_twice));
+/* Makes the checkpoint_save() that took @checkpoint return again, with 1. */
+noreturn void checkpoint_return(const struct checkpoint *checkpoint);
+/* Makes the call to htm_begin() that took @checkpoint again. */
+noreturn void checkpoint_retry(const struct checkpoint *checkpoint, struct attempt attempt);
+noreturn void run_on_stack(struct thread *thread, enum htmemu_abort cause,
+			   void (*fn)(struct thread *thread, enum htmemu_abort cause),
+			   uintptr_t stack);
+/* Calls the program's @fn in the thread's mode, with its frames below @sp. */
+void call_program(uintptr_t first, uintptr_t second, void (*fn)(void), uintptr_t sp);
+
+/* What the capture layer does for the runtime. */
+void capture_prepare(struct thread *thread);
+void capture_retire(struct thread *thread);
+void capture_begin(struct thread *thread, struct txn *txn);
+/* Before a thread enters the code cache: makes it forget code that has been unloaded. */
+void capture_refresh(struct thread *thread);
+void capture_rollback(struct txn *txn);
+/* True if the signal was the capture layer's own. It may put the program's state in @context. */
+bool capture_signal(int signal, const siginfo_t *info, ucontext_t *context);
+
+/* fork.c: true if this is a child that has just been given its guarded memory. */
+bool fork_repair(void);
+void fork_start(void);
+
+#pragma GCC visibility pop
+
+#endif

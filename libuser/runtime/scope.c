@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Entering and leaving scopes. */
+#include "runtime.h"
+
+void logs_hand_in(struct txn *txn, struct logs *logs)
+{
+	bool spawned = txn->spawned;
+
+	if (!logs->undo.newest && !logs->blocks.newest)
+		return;
+	if (spawned)
+		spin_lock(&txn->lock);
+	log_splice(&txn->logs.undo, &logs->undo);
+	log_splice(&txn->logs.blocks, &logs->blocks);
+	if (spawned)
+		spin_unlock(&txn->lock);
+}
+
+/* What the cache allowed another scope must not be taken as allowed to this one (FaNTM, 4.1). */
+static void switch_to(struct thread *thread, struct scope *scope)
+{
+	thread->scope = scope;
+	thread->txn = scope->txn;
+	thread->tid = scope->txn ? scope->txn->tid : HTMEMU_OUTSIDER;
+	thread_reset_poll(thread);
+	cache_flush(&thread->cache);
+}
+
+void scope_push(struct thread *thread, struct scope *scope, uintptr_t floor)
+{
+	struct scope *outer = thread->scope;
+
+	if (outer->txn) {
+		logs_hand_in(outer->txn, &outer->logs);
+		outer->floor = thread->floor;
+		outer->outer_sp = thread->outer_sp;
+		outer->stack_low = thread->stack_low;
+	}
+	scope->outer = outer;
+	switch_to(thread, scope);
+	thread->floor = floor;
+	thread->outer_sp = scope->is_strand ? floor : 0;
+	thread->stack_low = in_range(thread->own_stack, floor) ? thread->own_stack.start : floor;
+}
+
+void scope_pop(struct thread *thread)
+{
+	struct scope *outer = thread->scope->outer;
+
+	/* A child may commit in a frame that is older than its parent. */
+	thread->outer_sp = thread->scope->is_strand || outer->is_strand ? outer->outer_sp : 0;
+	thread->floor = outer->floor;
+	thread->stack_low = outer->stack_low;
+	switch_to(thread, outer);
+}
+
+unsigned int scope_depth_of(const struct scope *scope, uintptr_t address)
+{
+	for (scope = scope->strand; scope; scope = scope->parent->strand) {
+		if (in_range(scope->own_memory, address))
+			return scope->txn->depth;
+	}
+	return 0;
+}
+
+void runtime_leave_slowly(struct thread *thread)
+{
+	thread->block_syscalls = thread->mode == MODE_TRAPPED;
+	machine_set_tid(&thread->cpu, thread->tid);
+	if (thread->deferred_signals && thread->mode == MODE_NATIVE && !thread->stepping)
+		signals_deliver(thread);
+}

@@ -1,0 +1,314 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * The program's handlers never run in a revocable transaction, or in the library.
+ *
+ * An asynchronous signal is blocked and queued again until the thread runs natively. If that takes
+ * too long the transaction aborts, and its next attempt is allowed twice as long. A fault aborts
+ * the transaction too; unless it was doomed, it runs again irrevocably, and so faults natively.
+ */
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "runtime.h"
+
+#define FIRST_ALLOWANCE_NS 1000000ULL
+#define MAX_DOUBLINGS 30
+#define POLLS_PER_LOOK 64
+#define SA_RESTORER 0x04000000
+#define DIRECTION_FLAG 0x400
+#define BIT(signal) (1ULL << ((signal)-1))
+#define FAULTS (BIT(SIGSEGV) | BIT(SIGBUS) | BIT(SIGFPE) | BIT(SIGILL))
+
+/* As the kernel takes it. */
+struct action {
+	union {
+		void (*simple)(int signal);
+		void (*full)(int signal, siginfo_t *info, void *context);
+	};
+	unsigned long flags;
+	void (*restorer)(void);
+	uint64_t mask;
+};
+
+static uint32_t lock;
+static struct action actions[NSIG];
+static uint64_t known;
+static long process;
+
+uint64_t signals_needed(void)
+{
+	return FAULTS | (options.capture == CAPTURE_TRAP ? BIT(SIGSYS) : 0);
+}
+
+bool signal_is_fault(int signal)
+{
+	return BIT(signal) & (FAULTS | BIT(SIGTRAP) | BIT(SIGSYS));
+}
+
+static bool has_handler(const struct action *action)
+{
+	return action->simple != SIG_DFL && action->simple != SIG_IGN;
+}
+
+static void set_mask(int how, uint64_t mask, uint64_t *old)
+{
+	sys(rt_sigprocmask, how, &mask, old, sizeof(mask));
+}
+
+static void intercept(int signal, siginfo_t *info, void *context);
+
+/* Handlers get another stack: a transaction may have frames to log above its stack pointer. */
+static long install(int signal, struct action action)
+{
+	bool needed = signals_needed() & BIT(signal);
+
+	if (needed && (!has_handler(&action) || signal == SIGSYS))
+		action = (struct action){ .flags = SA_RESTART };
+	if (needed || has_handler(&action)) {
+		action.full = intercept;
+		action.flags &= ~(unsigned long)SA_RESETHAND;
+		action.flags |= SA_SIGINFO | (needed ? SA_NODEFER : 0);
+		action.flags |= needed && signal == SIGSYS ? 0 : SA_ONSTACK;
+		action.mask &= ~signals_needed();
+	}
+	action.flags |= SA_RESTORER;
+	action.restorer = signal_restorer;
+	return sys(rt_sigaction, signal, &action, NULL, sizeof(action.mask));
+}
+
+static long swap_action(int signal, const struct action *new, struct action *old)
+{
+	/* A child of vfork() shares the table, but not the handlers. */
+	bool own = !new || !process || sys(getpid, 0) == process;
+	uint64_t mask;
+	long err = 0;
+
+	set_mask(SIG_BLOCK, ~0ULL, &mask);
+	spin_lock(&lock);
+	if (!(known & BIT(signal)))
+		sys(rt_sigaction, signal, NULL, &actions[signal], sizeof(mask));
+	known |= BIT(signal);
+	*old = actions[signal];
+	if (new)
+		err = own || has_handler(new) ? install(signal, *new) :
+						sys(rt_sigaction, signal, new, NULL, sizeof(mask));
+	if (new &&own && !err)
+		actions[signal] = *new;
+	spin_unlock(&lock);
+	set_mask(SIG_SETMASK, mask, NULL);
+	return err;
+}
+
+static void queue_again(int signal, const siginfo_t *info)
+{
+	sys(rt_tgsigqueueinfo, sys(getpid, 0), sys(gettid, 0), signal, info);
+}
+
+static void call_handler(int signal, siginfo_t *info, ucontext_t *context, bool fault)
+{
+	static const struct action by_default = { .simple = SIG_DFL };
+	struct action action;
+
+	swap_action(signal, NULL, &action);
+	if (action.simple == SIG_IGN && !fault)
+		return;
+	if (!has_handler(&action)) {
+		sys(rt_sigaction, signal, &by_default, NULL, sizeof(action.mask));
+		/* A fault happens again by itself, and then leaves a core dump of the right place. */
+		if (!fault || signal == SIGSYS)
+			queue_again(signal, info);
+		return;
+	}
+	if (action.flags & SA_RESETHAND)
+		swap_action(signal, &by_default, &action);
+	action.full(signal, info, context);
+}
+
+static void call_natively(struct thread *thread, int signal, siginfo_t *info, ucontext_t *context,
+			  bool fault)
+{
+	enum mode mode = thread ? thread->mode : MODE_NATIVE;
+
+	if (mode != MODE_NATIVE)
+		thread->mode = MODE_NATIVE;
+	call_handler(signal, info, context, fault);
+	if (mode != MODE_NATIVE)
+		thread->mode = mode;
+}
+
+static void hold(struct thread *thread, int signal, const siginfo_t *info, ucontext_t *context)
+{
+	set_mask(SIG_BLOCK, ~signals_needed() | BIT(signal), NULL);
+	if (!thread->deferred_signals)
+		thread->deferred_since = now_ns();
+	thread->deferred_signals |= BIT(signal);
+	thread_reset_poll(thread);
+	sigaddset(&context->uc_sigmask, signal);
+	queue_again(signal, info);
+}
+
+void signals_deliver(struct thread *thread)
+{
+	uint64_t held = __atomic_exchange_n(&thread->deferred_signals, 0, __ATOMIC_RELAXED);
+
+	thread_reset_poll(thread);
+	set_mask(SIG_UNBLOCK, held, NULL);
+}
+
+bool signals_overdue(struct thread *thread)
+{
+	struct txn *txn = thread->txn;
+	unsigned int doublings;
+
+	if (txn->irrevocable ||
+	    (thread->mode != MODE_TRAPPED && ++thread->deferred_polls % POLLS_PER_LOOK))
+		return false;
+	while (txn->parent && !txn->parent->irrevocable)
+		txn = txn->parent;
+	doublings = txn->attempt.signals < MAX_DOUBLINGS ? txn->attempt.signals : MAX_DOUBLINGS;
+	return now_ns() - thread->deferred_since > FIRST_ALLOWANCE_NS << doublings &&
+	       txn_stop(thread, txn, HTMEMU_ABORT_SIGNAL, HTMEMU_ROOT);
+}
+
+void signal_return_to(struct thread *thread, ucontext_t *context, void (*fn)(struct thread *thread))
+{
+	greg_t *regs = context->uc_mcontext.gregs;
+
+	runtime_enter(thread);
+	regs[REG_RIP] = (greg_t)fn;
+	regs[REG_RDI] = (greg_t)thread;
+	regs[REG_RSP] = thread->stack - sizeof(void *);
+	regs[REG_EFL] &= ~DIRECTION_FLAG;
+}
+
+static void abort_for_fault(struct thread *thread)
+{
+	txn_abort(thread, HTMEMU_ABORT_SIGNAL);
+}
+
+static bool undo_fault(struct thread *thread, ucontext_t *context)
+{
+	struct txn *txn = thread->txn;
+
+	if (!txn_is_lost(txn))
+		__sync_fetch_and_or(&txn->attempt.flags, BEGIN_AFTER_FAULT);
+	if (!txn_stop(thread, txn, HTMEMU_ABORT_SIGNAL, HTMEMU_ROOT))
+		return false;
+	signal_return_to(thread, context, abort_for_fault);
+	return true;
+}
+
+static void intercept(int signal, siginfo_t *info, void *context)
+{
+	bool fault = info->si_code > 0 && signal_is_fault(signal);
+	struct thread *thread;
+
+	if ((signal == SIGSEGV && fork_repair()) || capture_signal(signal, info, context))
+		return;
+
+	thread = current;
+	if (thread && fault && thread->mode > MODE_RUNTIME && undo_fault(thread, context))
+		return;
+	/* abort() would not wait, and the library cannot run with the others blocked. */
+	if (thread && (thread->mode != MODE_NATIVE || thread->stepping) && !fault &&
+	    !(BIT(signal) & (BIT(SIGABRT) | signals_needed())))
+		hold(thread, signal, info, context);
+	else
+		call_natively(thread, signal, info, context, fault);
+}
+
+void signals_start(void)
+{
+	struct action action;
+
+	for (int signal = 1; signal < NSIG; signal++) {
+		if (signals_needed() & BIT(signal)) {
+			swap_action(signal, NULL, &action);
+			install(signal, action);
+		}
+	}
+	set_mask(SIG_UNBLOCK, signals_needed(), NULL);
+	signals_restart();
+}
+
+void signals_restart(void)
+{
+	lock = 0;
+	process = sys(getpid, 0);
+}
+
+void signals_prepare(void *stack, size_t size)
+{
+	const stack_t own = { .ss_sp = stack, .ss_size = size };
+	stack_t old = { 0 };
+
+	sys(sigaltstack, NULL, &old);
+	if (old.ss_flags & SS_DISABLE)
+		sys(sigaltstack, &own, NULL);
+	set_mask(SIG_UNBLOCK, signals_needed(), NULL);
+}
+
+EXPORT int sigaction(int signal, const struct sigaction *new, struct sigaction *old)
+{
+	struct action wanted = { 0 }, was;
+	long err = -EINVAL;
+
+	if (new)
+		wanted = (struct action){ .full = new->sa_sigaction,
+					  .flags = (unsigned int)new->sa_flags,
+					  .mask = new->sa_mask.__val[0] };
+	/* libc keeps the signals between these for itself. */
+	if (signal > 0 && signal < NSIG && (signal <= SIGSYS || signal >= SIGRTMIN))
+		err = swap_action(signal, new ? &wanted : NULL, &was);
+	if (err) {
+		errno = -err;
+		return -1;
+	}
+	if (old)
+		*old = (struct sigaction){ .sa_sigaction = was.full,
+					   .sa_flags = was.flags & ~SA_RESTORER,
+					   .sa_mask.__val[0] = was.mask };
+	return 0;
+}
+
+static sighandler_t set_handler(int signal, sighandler_t handler, int flags)
+{
+	struct sigaction new = { .sa_handler = handler, .sa_flags = flags }, old;
+
+	return sigaction(signal, &new, &old) ? SIG_ERR : old.sa_handler;
+}
+
+EXPORT sighandler_t signal(int signal, sighandler_t handler)
+{
+	return set_handler(signal, handler, SA_RESTART);
+}
+
+/* What signal() becomes in strict ISO C. */
+EXPORT sighandler_t __sysv_signal(int signal, sighandler_t handler)
+{
+	return set_handler(signal, handler, SA_RESETHAND | SA_NODEFER);
+}
+
+EXPORT int pthread_sigmask(int how, const sigset_t *set, sigset_t *old)
+{
+	uint64_t reserved = BIT(SIGRTMIN) - BIT(SIGSYS + 1);
+	uint64_t mask = set ? set->__val[0] & ~(signals_needed() | reserved) : 0, was;
+	int saved_errno = errno, err;
+
+	/* Through libc, where trap capture sees a system call. */
+	err = syscall(SYS_rt_sigprocmask, how, set ? &mask : NULL, &was, sizeof(mask)) ? errno : 0;
+	errno = saved_errno;
+	if (!err && old)
+		old->__val[0] = was;
+	return err;
+}
+
+EXPORT int sigprocmask(int how, const sigset_t *set, sigset_t *old)
+{
+	int err = pthread_sigmask(how, set, old);
+
+	if (err)
+		errno = err;
+	return err ? -1 : 0;
+}

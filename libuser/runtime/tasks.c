@@ -1,0 +1,236 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Spawning, running and joining tasks. */
+#include <errno.h>
+
+#include "gates.h"
+#include "pool.h"
+
+/* Each grab takes this fraction of a worker's share of what is left. */
+#define GRAB_DIVISOR 4
+/* More than the frames of call_body() and call_program(). */
+#define CALL_GAP 256
+
+static unsigned long grab(struct job *job, unsigned long *end)
+{
+	unsigned long next;
+
+	do {
+		next = core_load(&job->next);
+		*end = next + (job->count - next) / (GRAB_DIVISOR * options.workers) +
+		       (next < job->count);
+	} while (*end > next && !core_cas(&job->next, next, *end));
+	return next;
+}
+
+static void join(struct thread *thread, const long *pending)
+{
+	for (unsigned int round = 0; core_load(pending);) {
+		struct task *task;
+
+		abort_if_lost(thread);
+		task = pool_take(thread, thread->scope);
+		if (task) {
+			task_run(thread, task);
+			round = 0;
+			continue;
+		}
+		wait_once(&round);
+		if (thread->deferred_signals) {
+			runtime_leave(thread);
+			runtime_enter(thread);
+		}
+	}
+	abort_if_lost(thread);
+}
+
+void tasks_join(struct thread *thread)
+{
+	struct scope *scope = thread->scope;
+
+	join(thread, &scope->pending);
+	/* The tasks' records are newer than those that the cache would add to. */
+	cache_flush(&thread->cache);
+}
+
+static void call_body(struct thread *thread, const struct job *job, unsigned long i, uintptr_t sp)
+{
+	const struct scope *strand = thread->scope;
+	uintptr_t arg = (uintptr_t)job->arg;
+
+	if (thread->txn && (core_load(thread->poll) & HTMEMU_ABT || core_load(&thread->txn->stop)))
+		abort_if_lost(thread);
+	thread->outer_sp = sp;
+	runtime_leave(thread);
+	call_program(job->indexed ? job->first + i : arg, arg, job->fn, sp);
+	runtime_enter(thread);
+
+	if (thread->scope != strand) {
+		abort_if_lost(thread);
+		die("a task returned inside a transaction that it began; call htm_commit() first");
+	}
+	if (core_load(&strand->pending))
+		tasks_join(thread);
+}
+
+static inline __attribute__((always_inline)) uintptr_t stack_pointer(void)
+{
+	uintptr_t sp;
+
+	__asm__ volatile("mov %%rsp, %0" : "=r"(sp));
+	return sp;
+}
+
+/* A worker's thread-local storage, like its frames, will be in other use when an abort comes. */
+static struct range own_memory(const struct thread *thread, uintptr_t base)
+{
+	if (!in_range(thread->own_stack, base))
+		return (struct range){ 0, 0 };
+	if (thread->is_worker && !thread->scope->outer)
+		return thread->own_stack;
+	return (struct range){ thread->own_stack.start, base - thread->own_stack.start };
+}
+
+static __attribute__((noinline)) void run_strand(struct thread *thread, struct scope *parent,
+						 struct job *job)
+{
+	struct scope strand = { .parent = parent, .txn = parent->txn, .is_strand = true };
+	uintptr_t base = align_down(stack_pointer() - CALL_GAP, LINE_SIZE);
+
+	strand.strand = strand.txn ? &strand : NULL;
+	strand.mode = parent->mode;
+	strand.own_memory = own_memory(thread, base);
+	strand.stack_base = base;
+	scope_push(thread, &strand, base);
+	capture_refresh(thread);
+
+	if (!checkpoint_save(&strand.checkpoint)) {
+		for (unsigned long end, i = grab(job, &end); i < end; i = grab(job, &end)) {
+			while (i < end)
+				call_body(thread, job, i++, base);
+		}
+	}
+	if (strand.txn)
+		logs_hand_in(strand.txn, &strand.logs);
+	scope_pop(thread);
+}
+
+/* Once a count falls, its owner may return. The scope outlives the job. */
+static void task_end(struct task *task)
+{
+	struct scope *parent = task->parent;
+
+	if (task->job != &task->own_job)
+		__sync_fetch_and_sub(&task->job->pending, 1);
+	__libc_free(task);
+	__sync_fetch_and_sub(&parent->pending, 1);
+}
+
+void task_run(struct thread *thread, struct task *task)
+{
+	if (core_load(&task->job->next) < task->job->count) {
+		if (task->spawner != thread)
+			count(&thread->cpu, COUNT_TASKS);
+		run_strand(thread, task->parent, task->job);
+	}
+	task_end(task);
+}
+
+void tasks_abandon(struct thread *thread)
+{
+	struct scope *scope = thread->scope;
+
+	for (unsigned int round = 0; core_load(&scope->pending);) {
+		struct task *task = pool_take_back(thread, scope);
+
+		if (task)
+			task_end(task);
+		else
+			wait_once(&round);
+	}
+}
+
+static void prepare_to_spawn(struct thread *thread)
+{
+	struct txn *txn = thread->txn;
+
+	if (unlikely(!thread->prepared))
+		thread_prepare(thread);
+	if (!txn)
+		return;
+	abort_if_doomed(thread);
+	if (!txn->spawned) {
+		txn->spawned = txn->parallel = true;
+		core_store(&tmb_of(txn->tid)->shared, 1);
+	}
+	/* What the tasks log must come after what has been logged here. */
+	logs_hand_in(txn, &thread->scope->logs);
+	cache_flush(&thread->cache);
+}
+
+/* A task has its own copy of a job that is not indexed. */
+static bool spawn(struct thread *thread, struct job *job)
+{
+	struct task *task = __libc_malloc(sizeof(*task));
+
+	if (!task)
+		return false;
+	*task = (struct task){ .parent = thread->scope, .spawner = thread, .job = job };
+	if (job->indexed) {
+		__sync_fetch_and_add(&job->pending, 1);
+	} else {
+		task->own_job = *job;
+		task->job = &task->own_job;
+	}
+	__sync_fetch_and_add(&thread->scope->pending, 1);
+	pool_push(thread, task);
+	return true;
+}
+
+int gate_htm_parallel_for(long first, long last, void (*body)(long i, void *arg), void *arg)
+{
+	struct job job = {
+		.fn = (void (*)(void))body, .arg = arg, .indexed = true, .first = first
+	};
+	struct thread *thread;
+
+	if (!body)
+		return -EINVAL;
+	if (first >= last)
+		return 0;
+
+	thread = enter_from("htm_parallel_for");
+	job.count = (unsigned long)last - first;
+	prepare_to_spawn(thread);
+	for (unsigned long i = 1; i < options.workers && i < job.count && spawn(thread, &job);)
+		i++;
+	run_strand(thread, thread->scope, &job);
+	join(thread, &job.pending);
+	runtime_leave(thread);
+	return 0;
+}
+
+int gate_htm_spawn(void (*fn)(void *arg), void *arg)
+{
+	struct job job = { .fn = (void (*)(void))fn, .arg = arg, .count = 1 };
+	struct thread *thread;
+
+	if (!fn)
+		return -EINVAL;
+
+	thread = enter_from("htm_spawn");
+	prepare_to_spawn(thread);
+	if (!spawn(thread, &job)) {
+		run_strand(thread, thread->scope, &job);
+		abort_if_lost(thread);
+	}
+	runtime_leave(thread);
+	return 0;
+}
+
+void gate_htm_sync(void)
+{
+	struct thread *thread = enter_from("htm_sync");
+
+	tasks_join(thread);
+	runtime_leave(thread);
+}

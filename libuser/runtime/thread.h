@@ -1,0 +1,132 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* What the library keeps for each thread that has met it. */
+#ifndef HTMEMU_THREAD_H
+#define HTMEMU_THREAD_H
+
+#include "layout.h"
+#include "linecache.h"
+#include "log.h"
+#include "machine/machine.h"
+
+#pragma GCC visibility push(hidden)
+
+#define MAX_THREADS HTMEMU_NR_CPUS
+#define KEPT_TIDS 2
+
+/* How the thread runs at the moment. */
+enum mode {
+	MODE_NATIVE, /* outside transactions, or in an irrevocable one */
+	MODE_RUNTIME, /* in the library */
+	MODE_BARRIERS, /* in a revocable transaction, from here on */
+	MODE_TRAPPED,
+	MODE_TRANSLATED,
+};
+
+/* The general registers in the order of their encodings. */
+enum gpr {
+	RAX,
+	RCX,
+	RDX,
+	RBX,
+	RSP,
+	RBP,
+	RSI,
+	RDI,
+	NR_GPRS = 16
+};
+
+struct regs {
+	uint64_t gpr[NR_GPRS];
+	uint64_t flags;
+};
+
+/* The tasks that a thread has spawned and nobody has started, oldest first. */
+struct deque {
+	uint32_t lock;
+	struct task *oldest;
+	struct task *newest;
+} __attribute__((aligned(HTMEMU_LINE_SIZE)));
+
+struct thread {
+	/* Translated code and the stubs reach these through GS. */
+	struct thread *self;
+	enum mode mode;
+	uintptr_t next; /* the code to jump to */
+	uintptr_t target; /* the program's address that is wanted next */
+	uintptr_t user_sp; /* while on the library's stack */
+	uintptr_t stack; /* the top of the library's stack */
+	uintptr_t outer_sp; /* frames below this were made by the current transaction */
+	uint64_t extra; /* a miss's mask or bit offset */
+	uintptr_t floor; /* the stack below this is dead after an abort, or already logged */
+	const __u64 *poll; /* has HTMEMU_ABT if the thread should look up from its work */
+	uint64_t spill[4];
+
+	struct scope *scope;
+	struct txn *txn; /* that of @scope */
+	uint32_t tid; /* that of @txn */
+	bool stepping; /* carrying out one displaced instruction */
+	char block_syscalls; /* the selector for syscall user dispatch */
+	bool prepared; /* has begun a transaction */
+	uintptr_t stack_low; /* where the part of the stack that ends at @floor starts */
+	struct cpu cpu;
+	struct log spare_records;
+	struct txn *spare_txns;
+	uint64_t deferred_signals;
+
+	uint64_t jump_keys[JUMP_CACHE_SIZE] __attribute__((aligned(256)));
+	uintptr_t jump_codes[JUMP_CACHE_SIZE];
+	struct line_cache cache;
+
+	uint64_t code_generation;
+	uint32_t kept_tids[KEPT_TIDS];
+	unsigned int nr_kept_tids;
+	uint64_t random;
+	struct range own_stack; /* empty if unknown */
+	uintptr_t own_stack_top; /* above the frames, and below the thread-local storage */
+	uint64_t deferred_since;
+	unsigned int deferred_polls;
+	bool is_worker;
+	int tick_timer; /* or -1 */
+	struct counters baseline; /* what the row held when this thread claimed it */
+
+	struct step {
+		struct regs regs;
+		uintptr_t sp, rip;
+		uintptr_t address;
+		uintptr_t granted; /* the line that the module acked, plus the access; or -1 */
+		uint32_t hold; /* the TMB that keeps the lines of code outside transactions */
+	} step;
+
+	int system_id;
+	bool exited;
+	struct deque deque;
+};
+
+extern __thread struct thread *current;
+extern struct thread *threads[MAX_THREADS];
+extern unsigned int nr_threads;
+
+void threads_start(void);
+/* Signal-safe. */
+struct thread *thread_attach(void);
+/* Finds the thread's stack, and readies it for faults. */
+void thread_prepare(struct thread *thread);
+/* In the child of a fork(). */
+void threads_forget_others(void);
+/* The counts of this process. */
+void threads_total(struct counters *total);
+void threads_release_rows(void);
+void note_depth(struct thread *thread, unsigned int depth);
+
+static inline struct thread *this_thread(void)
+{
+	return likely(current) ? current : thread_attach();
+}
+
+/* Returns 0 if no TID up to @highest is free. */
+uint32_t tid_get(struct thread *thread, uint32_t highest);
+void tid_put(struct thread *thread, uint32_t tid);
+
+#pragma GCC visibility pop
+
+#endif

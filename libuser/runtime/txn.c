@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Beginning and committing. */
+#include <htmemu/htm.h>
+
+#include "gates.h"
+#include "runtime.h"
+
+const struct policy *policy;
+
+static struct txn *txn_alloc(struct thread *thread)
+{
+	struct txn *txn = thread->spare_txns;
+
+	if (likely(txn)) {
+		thread->spare_txns = txn->parent;
+		return txn;
+	}
+	txn = __libc_memalign(LINE_SIZE, sizeof(*txn));
+	if (!txn)
+		die("htm_begin: out of memory");
+	*txn = (struct txn){ 0 };
+	return txn;
+}
+
+static void txn_free(struct thread *thread, struct txn *txn)
+{
+	txn->parent = thread->spare_txns;
+	thread->spare_txns = txn;
+}
+
+/* A transaction that sees all its accesses cannot have a child that hides some from it. */
+static enum mode choose_mode(const struct scope *outer, struct attempt attempt)
+{
+	const struct txn *parent = outer->txn;
+
+	if (attempt.flags & BEGIN_BARRIERS &&
+	    (!parent || parent->irrevocable || outer->mode == MODE_BARRIERS))
+		return MODE_BARRIERS;
+	return options.capture == CAPTURE_TRAP ? MODE_TRAPPED : MODE_TRANSLATED;
+}
+
+/* A spare descriptor has empty logs and no pending tasks. */
+static void txn_init(struct txn *txn, struct scope *outer, struct attempt attempt)
+{
+	struct txn *parent = outer->txn;
+
+	txn->scope.parent = outer;
+	txn->scope.txn = txn;
+	txn->scope.strand = outer->strand;
+	txn->scope.stack_base = outer->stack_base;
+	txn->scope.mode = choose_mode(outer, attempt);
+	txn->parent = parent;
+	txn->owner = NULL;
+	txn->depth = parent ? parent->depth + 1 : 1;
+	txn->attempt = attempt;
+	txn->parallel = parent && parent->parallel;
+	txn->spawned = txn->serial = txn->irrevocable = false;
+	txn->stop = 0;
+}
+
+static bool start_on_own_tmb(struct thread *thread, struct txn *txn, uint32_t tid)
+{
+	uint64_t flags = (options.capture == CAPTURE_TRAP ? HTMEMU_TRAPPING : 0) |
+			 (txn->serial ? HTMEMU_RSIG_NACKS_WRITES : 0);
+
+	/* The begin is a full barrier: either the token's taker sees it, or it sees the taker. */
+	machine_begin(&thread->cpu, tid, txn->parent ? txn->parent->tid : HTMEMU_ROOT, flags);
+	if (unlikely(core_load(&token_holder)) && !txn->serial &&
+	    !token_allows_child(txn->parent)) {
+		machine_end(&thread->cpu, tid);
+		tid_put(thread, tid);
+		return false;
+	}
+	txn->owner = txn;
+	txn->tid = tid;
+	return true;
+}
+
+/* With no TMB of its own, a child is safe only while none of its parent's other children runs. */
+static bool start_flattened(struct thread *thread, struct txn *txn)
+{
+	const struct scope *outer = thread->scope;
+
+	if (!txn->serial && (outer->is_strand || core_load(&outer->pending))) {
+		txn->attempt.flags |= BEGIN_SERIAL;
+		return false;
+	}
+	txn->owner = txn->parent->owner;
+	txn->tid = txn->parent->tid;
+	count(&thread->cpu, COUNT_FLATTENED);
+	return true;
+}
+
+static bool try_start(struct thread *thread, struct txn *txn)
+{
+	uint32_t tid;
+
+	if (unlikely(txn->attempt.flags & (BEGIN_SERIAL | BEGIN_AFTER_FAULT))) {
+		if (!txn->serial && !token_take(thread, txn))
+			return false;
+	} else if (unlikely(core_load(&token_holder)) && !token_allows_child(txn->parent)) {
+		return false;
+	}
+	tid = tid_get(thread, MAX_TXN_TID);
+	if (likely(tid))
+		return start_on_own_tmb(thread, txn, tid);
+	return txn->parent && start_flattened(thread, txn);
+}
+
+static void start(struct thread *thread, struct txn *txn)
+{
+	for (unsigned int round = 0; !try_start(thread, txn); wait_once(&round)) {
+		if (txn->parent && txn_is_lost(txn->parent)) {
+			if (txn->serial)
+				token_give_back(thread, txn);
+			txn_free(thread, txn);
+			txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+		}
+		if (thread->deferred_signals && !txn->serial &&
+		    (!txn->parent || txn->parent->irrevocable)) {
+			runtime_leave(thread);
+			runtime_enter(thread);
+		}
+	}
+}
+
+int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
+{
+	struct thread *thread = this_thread();
+	struct txn *txn;
+
+	/* A retry is still in the library. Signals that the last attempt held go first. */
+	if (unlikely(attempt.failures)) {
+		runtime_leave(thread);
+		if (attempt.flags & BEGIN_CANCELLED)
+			return HTM_CANCELLED;
+	}
+	enter_from("htm_begin");
+	if (unlikely(!thread->prepared))
+		thread_prepare(thread);
+
+	txn = txn_alloc(thread);
+	txn_init(txn, thread->scope, attempt);
+	txn->scope.checkpoint = *checkpoint;
+	start(thread, txn);
+	scope_push(thread, &txn->scope, checkpoint->rsp);
+	note_depth(thread, txn->depth);
+
+	capture_begin(thread, txn);
+	if (unlikely(attempt.flags & BEGIN_AFTER_FAULT))
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_FAULT);
+	runtime_leave(thread);
+	return HTM_STARTED;
+}
+
+void txn_retire(struct thread *thread, struct txn *txn)
+{
+	if (likely(txn->owner == txn)) {
+		machine_end(&thread->cpu, txn->tid);
+		tid_put(thread, txn->tid);
+	}
+	if (unlikely(txn->serial))
+		token_give_back(thread, txn);
+	scope_pop(thread);
+	txn_free(thread, txn);
+}
+
+void gate_htm_commit(void)
+{
+	struct thread *thread = enter_from("htm_commit");
+	struct txn *txn = thread->txn;
+	struct log blocks = { 0 };
+
+	if (unlikely(thread->scope->is_strand)) {
+		abort_if_lost(thread);
+		die("htm_commit: %s; each htm_commit() needs an htm_begin()%s",
+		    txn ? "the transaction was begun outside this task" : "no transaction is open",
+		    txn ? " in the same task" : "");
+	}
+	if (unlikely(txn->spawned))
+		tasks_join(thread);
+	if (unlikely(txn->stop))
+		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+
+	logs_hand_in(txn, &txn->scope.logs);
+	policy->commit(thread, txn);
+	count(&thread->cpu, COUNT_COMMITS);
+	if (txn->parent)
+		count(&thread->cpu, COUNT_NESTED_COMMITS);
+	log_splice(&blocks, &txn->logs.blocks);
+	txn_retire(thread, txn);
+	if (blocks.newest)
+		blocks_settle(thread, &blocks, true);
+	runtime_leave(thread);
+}
