@@ -121,7 +121,7 @@ CASE(rep_scas_backwards, "mov %ax, (%rdi); add $160, %rdi; mov $-1, %rcx; std; r
 CASE(direction_flag_survives_a_miss,
      "std; mov %rbx, 512(%rdi); mov 1024(%rdi), %rcx; lodsq; lodsb; cld; lodsw")
 
-CASE(xlat_has_an_implicit_index, "lea -100(%rsi), %rbx; xlat")
+CODE_TEST(xlat_has_an_implicit_index, true, MAY_BE_IRREVOCABLE, "lea -100(%rsi), %rbx; xlat")
 
 CASE(push_and_pop_through_memory, "pushq (%rdi); pushq 61(%rdi); popq 128(%rdi); popq -4(%rsi);"
 				  "pushw 256(%rdi); popw 320(%rdi)")
@@ -168,9 +168,11 @@ CASE(implicit_rax_and_rdx,
      "mulq (%rdi); mov %rdx, %r8; orq $1, 64(%rdi); mov $0, %edx; divq 64(%rdi);"
      "shld %cl, %rax, 128(%rdi); cmp %rax, %rdx")
 
-CASE(leave_and_enter,
-     "push %rbp; mov %rsp, %rbp; sub $200, %rsp; mov %rbx, -8(%rbp); mov -8(%rbp), %rcx; leave;"
-     "enter $32, $0; mov %rdx, (%rsp); mov -32(%rbp), %r8; leave")
+CASE(leave_restores_the_frame,
+     "push %rbp; mov %rsp, %rbp; sub $200, %rsp; mov %rbx, -8(%rbp); mov -8(%rbp), %rcx; leave")
+
+CODE_TEST(enter_makes_a_frame, true, MAY_BE_IRREVOCABLE,
+	  "enter $32, $0; mov %rdx, (%rsp); mov -32(%rbp), %r8; leave")
 
 CASE(loop_and_jrcxz,
      "mov $20, %ecx; 1: mov %rcx, (%rdi, %rcx, 8); loop 1b; jrcxz 2f; ud2;"

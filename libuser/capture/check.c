@@ -123,6 +123,9 @@ static void load_address(uint8_t **at, const struct insn *insn, const struct loa
 				    insn->decoded.address_width / 8);
 	int address = loan->gpr[0];
 
+	/* A pop works out its operand's address after it has moved the stack pointer. */
+	if (insn->decoded.mnemonic == ZYDIS_MNEMONIC_POP && operand->base == ZYDIS_REGISTER_RSP)
+		source.zydis.mem.displacement += insn->access & MISS_SIZE;
 	source.zydis.mem.base = operand->base;
 	source.zydis.mem.index = operand->index;
 	source.zydis.mem.scale = operand->index == ZYDIS_REGISTER_NONE ? 0 : operand->scale;
@@ -231,8 +234,9 @@ static bool can_hit(uint32_t access)
 {
 	uint32_t size = access & MISS_SIZE;
 
-	if (access & SPECIAL)
+	if (access & (MISS_ATOMIC | MISS_BIT_OFFSET))
 		return false;
+	/* A masked access hits if the whole operand would. */
 	if (access & MISS_WRITE)
 		return !(size & (size - 1)) && size < 1U << WRITE_SIZES;
 	return size <= LINE_SIZE;
@@ -243,7 +247,7 @@ static void emit_check(const struct check *check)
 {
 	uint8_t **hot = &check->emitter->hot, **cold = &check->emitter->cold;
 
-	if (check->access & (MISS_MASKED | MISS_BIT_OFFSET))
+	if (check->access & MISS_BIT_OFFSET)
 		load_extra(hot, check);
 	loan_save_flags(hot, check->insn, &check->loan);
 	if (!can_hit(check->access))
@@ -253,6 +257,8 @@ static void emit_check(const struct check *check)
 	else
 		look_up_read(hot, check, cold);
 
+	if (check->access & MISS_MASKED)
+		load_extra(cold, check);
 	call_miss_handler(cold, check);
 	if (guarding() || check->access & MISS_ATOMIC)
 		handle_refusal(cold, check, *hot);

@@ -101,8 +101,8 @@ static bool is_masked_by_opmask(const struct insn *insn)
 	       insn->decoded.avx.mask.reg <= ZYDIS_REGISTER_K7;
 }
 
-/* False for a store whose mask does not map simply to the bytes that it writes. */
-static bool note_store_mask(struct insn *insn)
+/* False if the mask does not simply say which of the operand's elements are touched. */
+static bool note_mask(struct insn *insn)
 {
 	uint32_t element = insn->memory->element_size / 8;
 
@@ -114,7 +114,7 @@ static bool note_store_mask(struct insn *insn)
 		return true;
 	else if (!IS_ONE_OF(insn, M(VMOVDQU8), M(VMOVDQU16), M(VMOVDQU32), M(VMOVDQU64),
 			    M(VMOVDQA32), M(VMOVDQA64), M(VMOVUPS), M(VMOVUPD), M(VMOVAPS),
-			    M(VMOVAPD), M(VMOVSS), M(VMOVSD)))
+			    M(VMOVAPD), M(VMOVSS), M(VMOVSD), M(VPCMPB), M(VPCMPUB), M(VPCMPEQB)))
 		return false;
 	insn->access |= MISS_MASKED | element << MISS_ELEMENT_SHIFT;
 	return true;
@@ -132,10 +132,10 @@ static bool note_access(struct insn *insn, const ZydisDecodedOperand *operand)
 	if (IS_ONE_OF(insn, M(BT), M(BTS), M(BTR), M(BTC)) &&
 	    insn->operands[1].type == ZYDIS_OPERAND_TYPE_REGISTER)
 		insn->access |= MISS_BIT_OFFSET;
-	if (!(operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE))
-		return true;
-	insn->access |= MISS_WRITE;
-	return note_store_mask(insn);
+	if (operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE)
+		insn->access |= MISS_WRITE;
+	/* It does no harm to count too many bytes as read. */
+	return note_mask(insn) || !(insn->access & MISS_WRITE);
 }
 
 static bool note_operand(struct insn *insn, const ZydisDecodedOperand *operand)
@@ -237,11 +237,7 @@ static bool analyse(struct insn *insn)
 	if (insn->decoded.operand_count && first->type == ZYDIS_OPERAND_TYPE_IMMEDIATE &&
 	    first->imm.is_relative)
 		insn->target = next_pc(insn) + first->imm.value.s;
-	if (insn->kind != KIND_PLAIN && insn->decoded.operand_width == 16)
-		return false;
-	/* Its address is worked out after the pop. */
-	return !(IS_ONE_OF(insn, M(POP)) && insn->memory &&
-		 insn->memory->mem.base == ZYDIS_REGISTER_RSP);
+	return insn->kind == KIND_PLAIN || insn->decoded.operand_width != 16;
 }
 
 void insn_decode(struct insn *insn, uintptr_t pc, struct range code)

@@ -38,6 +38,20 @@ static uint64_t byte_mask(uint64_t elements, unsigned int element_size, unsigned
 	return mask;
 }
 
+static uintptr_t masked_access(struct thread *thread, uintptr_t address, uint32_t flags)
+{
+	uint64_t mask = byte_mask(thread->extra, flags >> MISS_ELEMENT_SHIFT, flags & MISS_SIZE);
+	unsigned int first = mask ? __builtin_ctzll(mask) : 0;
+	uintptr_t where;
+
+	if (!mask)
+		return address;
+	where = flags & MISS_WRITE ?
+			access_write_masked(thread, address + first, mask >> first) :
+			access_read(thread, address + first, 64 - __builtin_clzll(mask) - first);
+	return where ? where - first : 0;
+}
+
 uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t flags)
 {
 	unsigned int size = flags & MISS_SIZE;
@@ -46,9 +60,7 @@ uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t fla
 	uintptr_t where;
 
 	if (flags & MISS_MASKED)
-		return access_write_masked(
-			thread, address,
-			byte_mask(thread->extra, flags >> MISS_ELEMENT_SHIFT, size));
+		return masked_access(thread, address, flags);
 	if (flags & MISS_ATOMIC && is_revocable(thread) &&
 	    !can_undo_atomic(thread, address + shift))
 		return 0;
@@ -66,6 +78,7 @@ static uintptr_t leave_for(struct thread *thread, uintptr_t pc)
 uintptr_t capture_go_native(struct thread *thread, uintptr_t pc, enum htmemu_irrevocable why)
 {
 	bool revocable = is_revocable(thread);
+
 
 	if (revocable)
 		txn_become_irrevocable(thread, why);

@@ -28,7 +28,7 @@ void locking_reached(void)
 	if (!thread || thread->mode != MODE_TRAPPED)
 		return;
 	runtime_enter(thread);
-	txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_SYSCALL);
+	txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_ATOMIC);
 	runtime_leave(thread);
 }
 

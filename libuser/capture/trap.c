@@ -35,6 +35,8 @@ void trap_handle(struct regs *regs)
 				       UINTPTR_MAX;
 	if (thread->mode > MODE_RUNTIME)
 		abort_if_doomed(thread);
+	if (thread->mode == MODE_RUNTIME)
+		cache_flush(&thread->cache);
 
 	code = translation_of(trap.rip, STEP);
 	thread->next = code ? (uintptr_t)code :

@@ -131,19 +131,15 @@ uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size)
 
 uintptr_t access_write_masked(struct thread *thread, uintptr_t address, uint64_t mask)
 {
-	uintptr_t offset = address % LINE_SIZE, line = address - offset;
-	uint64_t first = mask << offset, second = offset ? mask >> (LINE_SIZE - offset) : 0;
-	uintptr_t where = line, where_next;
+	uintptr_t offset = address % LINE_SIZE, line = address - offset, where;
+	uint64_t beyond = offset ? mask >> (LINE_SIZE - offset) : 0;
 
 	if (!thread->txn)
-		return access_range(thread, address, LINE_SIZE - __builtin_clzll(mask | 1),
-				    HTMEMU_WRITE);
-	if (first)
-		where = write_line(thread, line, first);
-	if (!second)
-		return where + offset;
-	where_next = write_line(thread, line + LINE_SIZE, second);
-	return first && where_next != where + LINE_SIZE ? 0 : where_next - LINE_SIZE + offset;
+		return access_range(thread, address, 64 - __builtin_clzll(mask), HTMEMU_WRITE);
+	where = write_line(thread, line, mask << offset);
+	if (beyond && write_line(thread, line + LINE_SIZE, beyond) != where + LINE_SIZE)
+		return 0;
+	return where + offset;
 }
 
 static size_t part_in_line(uintptr_t address, size_t size)

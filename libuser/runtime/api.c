@@ -11,8 +11,8 @@
 #define MAX_OPTIONS 16
 
 static const char *const irrevocable_because[HTMEMU_NR_IRREVOCABLE] = {
-	[HTMEMU_IRREVOCABLE_SYSCALL] = "made a system call or used stdio",
-	[HTMEMU_IRREVOCABLE_ATOMIC] = "took a lock or ran an atomic instruction",
+	[HTMEMU_IRREVOCABLE_SYSCALL] = "made a system call",
+	[HTMEMU_IRREVOCABLE_ATOMIC] = "used stdio, took a lock or ran an atomic instruction",
 	[HTMEMU_IRREVOCABLE_INSTRUCTION] = "ran code that capture cannot handle",
 	[HTMEMU_IRREVOCABLE_FAULT] = "faulted",
 	[HTMEMU_IRREVOCABLE_REQUEST] = "called htm_become_irrevocable()",

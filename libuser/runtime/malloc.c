@@ -43,8 +43,14 @@ static void *or_enomem(void *block)
 
 static void *allocate(size_t alignment, size_t size, bool zero)
 {
-	if (heap_in_use)
-		return or_enomem(heap_alloc(alignment, size, zero));
+	if (heap_in_use && !(current && current->in_libc)) {
+		void *block = heap_alloc(alignment, size, zero);
+
+		if (!block || in_heap(block))
+			return or_enomem(block);
+		/* Once a thread's destructors have run, jemalloc serves it from another arena. */
+		heap_free(block);
+	}
 	if (alignment > MALLOC_ALIGNMENT)
 		return __libc_memalign(alignment, size);
 	return zero ? __libc_calloc(size, 1) : __libc_malloc(size);

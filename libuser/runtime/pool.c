@@ -104,12 +104,13 @@ static void *work(void *arg UNUSED)
 }
 
 /* If some cannot be made, the threads that there are do the work. */
-static void start_workers(void)
+static void start_workers(struct thread *thread)
 {
 	pthread_attr_t attr;
 	pthread_t worker;
 	sigset_t blocked;
 
+	thread->in_libc = true;
 	sigfillset(&blocked);
 	pthread_attr_init(&attr);
 	pthread_attr_setdetachstate(&attr, PTHREAD_CREATE_DETACHED);
@@ -121,6 +122,7 @@ static void start_workers(void)
 	for (unsigned int i = 1; i < options.workers; i++)
 		pthread_create(&worker, &attr, work, NULL);
 	pthread_attr_destroy(&attr);
+	thread->in_libc = false;
 }
 
 void pool_push(struct thread *thread, struct task *task)
@@ -128,7 +130,7 @@ void pool_push(struct thread *thread, struct task *task)
 	struct deque *deque = &thread->deque;
 
 	if (unlikely(!core_load(&started)) && core_cas(&started, 0, 1))
-		start_workers();
+		start_workers(thread);
 
 	spin_lock(&deque->lock);
 	task->older = deque->newest;

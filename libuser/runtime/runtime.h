@@ -198,7 +198,7 @@ extern uint32_t fate_lock;
 /* access.c. The first two return where the bytes are, or 0 if they are not all in one place. */
 uintptr_t access_read(struct thread *thread, uintptr_t address, size_t size);
 uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size);
-/* For the bytes at @address whose bits are set in @mask. */
+/* For the bytes at @address whose bits are set in @mask, the first among them. */
 uintptr_t access_write_masked(struct thread *thread, uintptr_t address, uint64_t mask);
 /* Copies between memory that the transaction tracks and a private buffer. */
 void access_copy_in(struct thread *thread, void *buffer, uintptr_t address, size_t size);

@@ -165,7 +165,9 @@ void thread_prepare(struct thread *thread)
 	struct context *context = context_of(thread);
 	int saved_errno = errno;
 
+	thread->in_libc = true;
 	find_stack(thread);
+	thread->in_libc = false;
 	signals_prepare(context->signal_stack, sizeof(context->signal_stack));
 	capture_prepare(thread);
 	pthread_setspecific(exit_key, thread);

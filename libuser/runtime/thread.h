@@ -86,6 +86,7 @@ struct thread {
 	uint64_t deferred_since;
 	unsigned int deferred_polls;
 	bool is_worker;
+	bool in_libc; /* on the library's business, so what it allocates is not guarded */
 	int tick_timer; /* or -1 */
 	struct counters baseline; /* what the row held when this thread claimed it */
 

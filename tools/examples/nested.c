@@ -8,6 +8,7 @@
 #define TOURS 100
 
 static int seats[FLIGHTS] = { 100, 100, 60, 100 };
+static int flights_booked[TOURS];
 static int tours_sold;
 
 /* A child of the tour's transaction. It runs in parallel with its siblings. */
@@ -23,14 +24,12 @@ static void book_flight(long flight, void *arg)
 	htm_commit();
 }
 
-static void book_tour(long tour __attribute__((unused)), void *arg __attribute__((unused)))
+static void book_tour(long tour, void *arg __attribute__((unused)))
 {
-	int booked = 0;
-
 	if (htm_begin() == HTM_CANCELLED)
 		return;
-	htm_parallel_for(0, FLIGHTS, book_flight, &booked);
-	if (booked < FLIGHTS)
+	htm_parallel_for(0, FLIGHTS, book_flight, &flights_booked[tour]);
+	if (flights_booked[tour] < FLIGHTS)
 		htm_cancel(); /* gives back the seats that the children took */
 	tours_sold++;
 	htm_commit();
