@@ -30,6 +30,7 @@ static void before(void)
 		forking.freeze = (struct txn){ 0 };
 		token_take(thread, &forking.freeze);
 	}
+	cache_flush(&thread->cache);
 	if (guarding())
 		guard_save();
 	forking.parent = sys(getpid, 0);
@@ -78,6 +79,7 @@ bool fork_repair(void)
 	if (guarding())
 		guard_restore();
 	threads_forget_others();
+	lazy_start(lazy_allowed);
 	log_forget_stock();
 	pool_restart();
 	token_restart();

@@ -51,6 +51,7 @@ static __attribute__((constructor)) void start(void)
 		guard_start();
 		dl_iterate_phdr(guard_globals, NULL);
 	}
+	lazy_start(!guarding());
 	malloc_start();
 	signals_start();
 	capture_start();

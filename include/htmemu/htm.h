@@ -75,6 +75,9 @@ HTM_API void htm_store64(void *addr, uint64_t value);
 /* Copy from shared memory to private memory, and back. */
 HTM_API void htm_read(void *dst, const void *shared, size_t size);
 HTM_API void htm_write(void *shared, const void *src, size_t size);
+/* There, too, an abort undoes only these two, and not malloc() and free(). */
+HTM_API void *htm_malloc(size_t size) __attribute__((malloc));
+HTM_API void htm_free(void *block);
 
 /* The value type of *ptr; the comma drops its qualifiers. */
 #define HTM_BITS_OF(ptr)                           \

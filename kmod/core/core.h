@@ -20,6 +20,7 @@
 #include <linux/nospec.h>
 #else
 #include <stdbool.h>
+#include <sys/cdefs.h>
 #endif
 
 struct core {

@@ -34,7 +34,8 @@ struct signature {
 	__u64 offset;
 };
 
-static inline struct signature sig_of(const struct core *core, __u32 tid, enum htmemu_access kind)
+static __always_inline struct signature sig_of(const struct core *core, __u32 tid,
+					       enum htmemu_access kind)
 {
 	return (struct signature){
 		.core = core,
@@ -87,8 +88,8 @@ enum sig_probe {
 };
 
 /* Sets *@word to where @line is, or belongs. @head must have a table. */
-static inline enum sig_probe exact_probe(const struct signature *sig, __u64 head, __u64 line,
-					 __u32 *word)
+static __always_inline enum sig_probe exact_probe(const struct signature *sig, __u64 head,
+						  __u64 line, __u32 *word)
 {
 	__u32 size = 1U << (__u8)head;
 	__u32 slot = line_hash(line) >> (64 - (__u8)head);
@@ -110,7 +111,7 @@ static inline enum sig_probe exact_probe(const struct signature *sig, __u64 head
 
 bool bloom_contains(struct signature sig, __u64 line);
 
-static inline bool sig_contains(struct signature sig, __u64 line)
+static __always_inline bool sig_contains(struct signature sig, __u64 line)
 {
 	__u64 head = core_load(&sig.shared->head);
 	__u32 word;
@@ -122,8 +123,8 @@ static inline bool sig_contains(struct signature sig, __u64 line)
 	return (__u8)head == SIG_FULL || bloom_contains(sig, line);
 }
 
-static inline bool exact_append(const struct signature *sig, __u64 head, __u32 count, __u32 word,
-				__u64 line)
+static __always_inline bool exact_append(const struct signature *sig, __u64 head, __u32 count,
+					 __u32 word, __u64 line)
 {
 	core_store(&sig->shared->count, count + 1);
 	return sig_poke(sig, SIG_JOURNAL + count, word) &&
@@ -133,7 +134,7 @@ static inline bool exact_append(const struct signature *sig, __u64 head, __u32 c
 /* Neither fences. sig_insert() is sig_insert_any() with its common case inline. */
 void sig_insert_any(struct signature sig, __u64 line);
 
-static inline void sig_insert(struct signature sig, __u64 line)
+static __always_inline void sig_insert(struct signature sig, __u64 line)
 {
 	__u64 head = core_load(&sig.shared->head);
 	__u32 count = core_load(&sig.shared->count);
@@ -159,8 +160,8 @@ void sig_merge(struct signature to, struct signature from, __u64 address, __u64 
  * The fast path of a request: true if no other TMB's signatures can hold the line. It changes
  * nothing; core_snoop() decides the rest.
  */
-static inline bool core_unopposed(const struct core *core, __u32 tid, __u64 line,
-				  enum htmemu_access access)
+static __always_inline bool core_unopposed(const struct core *core, __u32 tid, __u64 line,
+					   enum htmemu_access access)
 {
 	const struct htmemu_state *state = core->state;
 	__u64 merges = core_load(&state->merges);

@@ -18,6 +18,8 @@ enum condition {
 	IF_EQUAL = 0x4,
 	IF_NOT_EQUAL = 0x5,
 	IF_ABOVE = 0x7,
+	IF_NOT_LESS = 0xd,
+	IF_GREATER = 0xf,
 	ALWAYS = 0x10,
 	AS_CALL,
 };

@@ -196,13 +196,18 @@ static void handle_refusal(uint8_t **at, const struct check *check, uint8_t *bac
 						     HTMEMU_IRREVOCABLE_INSTRUCTION);
 }
 
+static void find_read_entry(uint8_t **at, int address, int entry)
+{
+	ASM(at, MOV, r32(entry), r32(address));
+	ASM(at, SHR, r32(entry), imm(HTMEMU_LINE_SHIFT - 3));
+	ASM(at, AND, r32(entry), imm((READ_LINES - 1) * 8));
+}
+
 static void look_up_read(uint8_t **at, const struct check *check, uint8_t **miss)
 {
 	int address = check->loan.gpr[0], entry = check->loan.gpr[1];
 
-	ASM(at, MOV, r32(entry), r32(address));
-	ASM(at, SHR, r32(entry), imm(HTMEMU_LINE_SHIFT - 3));
-	ASM(at, AND, r32(entry), imm((READ_LINES - 1) * 8));
+	find_read_entry(at, address, entry);
 	ASM(at, SUB, r64(address), FIELD_AT(cache.read_tag, entry, NO_INDEX));
 	ASM(at, CMP, r64(address), imm(LINE_SIZE - (check->access & MISS_SIZE)));
 	asm_jump(at, IF_ABOVE, *miss);
@@ -228,6 +233,42 @@ static void look_up_write(uint8_t **at, const struct check *check, uint8_t **mis
 	if (check->wants_address)
 		ASM(at, ADD, r64(address), FIELD_AT(cache.write[0].where, entry, NO_INDEX));
 	ASM(miss, ADD, r64(address), FIELD_AT(cache.write[0].tag, entry, NO_INDEX));
+}
+
+static struct operand int_field(struct operand field)
+{
+	field.zydis.mem.size = sizeof(int);
+	return field;
+}
+
+/* lazy_read() and cache_set_read(). Goes on to the miss handler if the line cannot be listed. */
+static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
+{
+	int address = check->loan.gpr[0], other = check->loan.gpr[1];
+	uint8_t *crosses, *off, *asked;
+
+	ASM(at, LEA, r32(other), mem(address, NO_INDEX, 0, (check->access & MISS_SIZE) - 1, 8));
+	ASM(at, XOR, r32(other), r32(address));
+	ASM(at, CMP, r32(other), imm(LINE_SIZE - 1));
+	crosses = asm_jump(at, IF_ABOVE, *at);
+
+	ASM(at, MOV, r32(other), int_field(FIELD(cache.filled.count)));
+	ASM(at, CMP, r32(other), int_field(FIELD(cache.filled.state)));
+	off = asm_jump(at, IF_NOT_LESS, *at);
+	ASM(at, MOV, FIELD_AT(cache.filled.lines, NO_INDEX, other), r64(address));
+	ASM(at, INC, r32(other));
+	ASM(at, MOV, int_field(FIELD(cache.filled.count)), r32(other));
+	ASM(at, CMP, r32(other), int_field(FIELD(cache.filled.state)));
+	asked = asm_jump(at, IF_GREATER, *at);
+
+	ASM(at, AND, r64(address), imm(-(int64_t)LINE_SIZE));
+	find_read_entry(at, address, other);
+	ASM(at, MOV, FIELD_AT(cache.read_tag, other, NO_INDEX), r64(address));
+	ASM(at, MOV, FIELD_AT(cache.read_where, other, NO_INDEX), r64(address));
+	asm_jump(at, ALWAYS, back);
+	asm_aim(crosses, *at);
+	asm_aim(off, *at);
+	asm_aim(asked, *at);
 }
 
 static bool can_hit(uint32_t access)
@@ -257,6 +298,8 @@ static void emit_check(const struct check *check)
 	else
 		look_up_read(hot, check, cold);
 
+	if (lazy_allowed && check->access <= LINE_SIZE && !check->wants_address)
+		read_lazily(cold, check, *hot);
 	if (check->access & MISS_MASKED)
 		load_extra(cold, check);
 	call_miss_handler(cold, check);

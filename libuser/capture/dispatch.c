@@ -79,7 +79,6 @@ uintptr_t capture_go_native(struct thread *thread, uintptr_t pc, enum htmemu_irr
 {
 	bool revocable = is_revocable(thread);
 
-
 	if (revocable)
 		txn_become_irrevocable(thread, why);
 	/* After an atomic instruction's next fault it can be displaced. Others never can. */

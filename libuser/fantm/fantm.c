@@ -39,19 +39,14 @@ static void wait_for_change(struct thread *thread, uint32_t holder, unsigned int
 }
 
 static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t line,
-					      enum htmemu_access access)
+					      enum htmemu_access access, uint32_t response)
 {
 	unsigned int round = 0;
 	bool nacked = false;
 
-	for (;;) {
-		uint32_t response, holder;
-
-		abort_if_doomed(thread);
-		response = machine_request(&thread->cpu, thread->tid, line, access);
-		holder = HTMEMU_RESPONDER(response);
-		if (response == HTMEMU_ACK)
-			return;
+	lazy_stop(&thread->cache.filled, true);
+	while (response != HTMEMU_ACK) {
+		uint32_t holder = HTMEMU_RESPONDER(response);
 
 		if (HTMEMU_VERDICT(response) == HTMEMU_NACK) {
 			if (!nacked)
@@ -64,19 +59,44 @@ static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t l
 					     holder, HTMEMU_ABORT_NACKED);
 		}
 		wait_for_change(thread, holder, &round);
+		response = machine_fetch(&thread->cpu, thread->tid, line, access);
 	}
 }
 
-static void acquire(struct thread *thread, uintptr_t line, enum htmemu_access access)
+static __always_inline void request(struct thread *thread, uintptr_t line,
+				    enum htmemu_access access)
 {
-	bool granted = access == HTMEMU_READ ?
-			       machine_request_fast(thread->tid, line, HTMEMU_READ) :
-			       machine_request_fast(thread->tid, line, HTMEMU_WRITE);
+	uint32_t tid = thread->tid, response;
 
-	if (unlikely(!granted))
-		contend(thread, line, access);
+	machine_insert(&thread->cpu, tid, line, access);
+	if (access == HTMEMU_WRITE && lazy_allowed)
+		lazy_stop_others(&thread->cache.filled, tid);
+	response = machine_fetch(&thread->cpu, tid, line, access);
+	if (unlikely(response != HTMEMU_ACK))
+		contend(thread, line, access, response);
 	/* After the request's fence, so a writer that found no stores here can rely on none. */
 	abort_if_doomed(thread);
+}
+
+static void acquire_to_read(struct thread *thread, uintptr_t line)
+{
+	struct line_list *list = &thread->cache.filled;
+
+	if (lazy_allowed) {
+		lazy_stop(list, true);
+		lazy_try(list, thread->tid);
+		if (lazy_read(list, line))
+			return;
+		lazy_stop(list, true);
+	}
+	request(thread, line, HTMEMU_READ);
+}
+
+static void acquire_to_write(struct thread *thread, uintptr_t line)
+{
+	/* A doomed writer's request would only abort others. */
+	abort_if_doomed(thread);
+	request(thread, line, HTMEMU_WRITE);
 }
 
 /* The run of set bits that starts at @bits' lowest, if it is 8 long; otherwise that bit alone. */
@@ -142,6 +162,7 @@ static void merge(struct thread *thread, const struct txn *txn, enum htmemu_op o
 	struct htmemu_insn insn = { .op = op, .tid = txn->tid, .other = txn->parent->tid };
 	bool shared = parent->shared;
 
+	lazy_stop(&thread->cache.filled, true);
 	if (outer->is_strand) {
 		insn.arg = outer->own_memory.start;
 		insn.arg2 = outer->own_memory.size;
@@ -232,7 +253,7 @@ static void back_off(struct thread *thread, struct attempt *attempt, enum htmemu
 }
 
 const struct policy fantm_policy = {
-	.acquire = acquire,
+	.acquire = { [HTMEMU_READ] = acquire_to_read, [HTMEMU_WRITE] = acquire_to_write },
 	.version = version,
 	.commit = commit,
 	.rollback = rollback,

@@ -132,24 +132,27 @@ void machine_count_faults(struct cpu *cpu)
 		cpu->counters->value[COUNT_FAULTS] += faults - counted;
 }
 
-uint32_t machine_request(struct cpu *cpu, uint32_t tid, uintptr_t address,
-			 enum htmemu_access access)
+void machine_insert_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
+			   enum htmemu_access access)
 {
-	struct htmemu_insn insn = { .tid = tid, .arg = address };
+	enum htmemu_op op = access == HTMEMU_WRITE ? HTMEMU_OP_WSIG_INSERT : HTMEMU_OP_RSIG_INSERT;
 	struct htmemu_tmb *tmb = tmb_of(tid);
 	bool shared = tmb->shared;
 
-	insn.op = access == HTMEMU_WRITE ? HTMEMU_OP_WSIG_INSERT : HTMEMU_OP_RSIG_INSERT;
 	if (shared)
 		spin_lock(&tmb->lock);
-	machine_do(cpu, insn);
+	machine_do(cpu, (struct htmemu_insn){ .op = op, .tid = tid, .arg = address });
 	if (shared)
 		spin_unlock(&tmb->lock);
+}
 
-	if (machine.fastpath && core_unopposed(&machine.core, tid, line_of(address), access))
-		return HTMEMU_ACK;
-	insn.op = access == HTMEMU_WRITE ? HTMEMU_OP_FETCH_EXCLUSIVE : HTMEMU_OP_FETCH_SHARED;
-	return machine_do(cpu, insn);
+uint32_t machine_fetch_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
+			      enum htmemu_access access)
+{
+	enum htmemu_op op = access == HTMEMU_WRITE ? HTMEMU_OP_FETCH_EXCLUSIVE :
+						     HTMEMU_OP_FETCH_SHARED;
+
+	return machine_do(cpu, (struct htmemu_insn){ .op = op, .tid = tid, .arg = address });
 }
 
 bool machine_doom(struct cpu *cpu, uint32_t tid, uint64_t state, uint32_t ctid,

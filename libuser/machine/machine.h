@@ -79,21 +79,34 @@ static inline void machine_end(struct cpu *cpu, uint32_t tid)
 		machine_do(cpu, (struct htmemu_insn){ .op = HTMEMU_OP_DECREASE_NL, .tid = tid });
 }
 
-/* True if the request was granted here. If not, machine_request() has to decide. */
-static inline __attribute__((always_inline)) bool machine_request_fast(uint32_t tid,
-								       uintptr_t address,
-								       enum htmemu_access access)
+void machine_insert_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
+			   enum htmemu_access access);
+
+/* The first half of a request: adds the line to a signature of @tid, and fences. */
+static __always_inline void machine_insert(struct cpu *cpu, uint32_t tid, uintptr_t address,
+					   enum htmemu_access access)
 {
-	if (unlikely(!machine.fastpath || tmb_of(tid)->shared))
-		return false;
+	if (unlikely(!machine.fastpath || tmb_of(tid)->shared)) {
+		machine_insert_slowly(cpu, tid, address, access);
+		return;
+	}
 	sig_insert(sig_of(&machine.core, tid, access), line_of(address));
 	core_fence();
-	return core_unopposed(&machine.core, tid, line_of(address), access);
 }
 
-/* Adds the line to a signature of @tid and asks for it. Returns the response. */
-uint32_t machine_request(struct cpu *cpu, uint32_t tid, uintptr_t address,
-			 enum htmemu_access access);
+uint32_t machine_fetch_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
+			      enum htmemu_access access);
+
+/* The second half, which may be repeated: asks the other TMBs, and returns the response. */
+static __always_inline uint32_t machine_fetch(struct cpu *cpu, uint32_t tid, uintptr_t address,
+					      enum htmemu_access access)
+{
+	if (likely(machine.fastpath &&
+		   core_unopposed(&machine.core, tid, line_of(address), access)))
+		return HTMEMU_ACK;
+	return machine_fetch_slowly(cpu, tid, address, access);
+}
+
 /* Aborts the transaction whose state word was @state. False if it is privileged. */
 bool machine_doom(struct cpu *cpu, uint32_t tid, uint64_t state, uint32_t ctid,
 		  enum htmemu_abort cause);

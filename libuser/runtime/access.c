@@ -42,7 +42,7 @@ static __attribute__((noinline)) uintptr_t acquire_guarded(struct thread *thread
 	if (thread->stepping ? step_is_untracked(thread, line, where) : is_dead(thread, line))
 		return where;
 	if (!thread->stepping || thread->step.granted != line + access)
-		policy->acquire(thread, line, access);
+		policy->acquire[access](thread, line);
 	if (where != line && options.capture == CAPTURE_TRANSLATE && !page_is_closed(where) &&
 	    !(state_of(thread->tid) & HTMEMU_TRAPPING) &&
 	    !page_close(&thread->cpu, thread->tid, where))
@@ -57,7 +57,7 @@ static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htme
 	if (unlikely(guarding()))
 		where = acquire_guarded(thread, line, access);
 	else if (!is_dead(thread, line))
-		policy->acquire(thread, line, access);
+		policy->acquire[access](thread, line);
 	cache_fill_read(&thread->cache, line, where);
 	return where;
 }
@@ -66,6 +66,10 @@ static uintptr_t read_line(struct thread *thread, uintptr_t line)
 {
 	if (thread->cache.read_tag[read_index(line)] == line)
 		return thread->cache.read_where[read_index(line)];
+	if (lazy_read(&thread->cache.filled, line)) {
+		cache_set_read(&thread->cache, line, line);
+		return line;
+	}
 	return acquire(thread, line, HTMEMU_READ);
 }
 
@@ -76,7 +80,7 @@ static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t byte
 
 	if (entry->tag != line) {
 		entry->where = acquire(thread, line, HTMEMU_WRITE);
-		entry->tag = line;
+		cache_tag_write(&thread->cache, line);
 		entry->ready[0] = dead_bytes(thread, line);
 		if (unlikely(thread->stepping && step_is_untracked(thread, line, entry->where)))
 			entry->ready[0] = ~0ULL;

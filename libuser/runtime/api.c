@@ -56,10 +56,11 @@ void gate_htm_release(const void *addr)
 	if (!txn || txn->owner != txn || tmb_of(txn->tid)->shared)
 		return;
 	thread = enter_from("htm_release");
+	lazy_stop(&thread->cache.filled, true);
 	machine_do(&thread->cpu,
 		   (struct htmemu_insn){ .op = HTMEMU_OP_RELEASE, .tid = txn->tid, .arg = line });
 	if (thread->cache.read_tag[read_index(line)] == line)
-		thread->cache.read_tag[read_index(line)] = empty_tag(read_index(line));
+		cache_drop_read(&thread->cache, read_index(line));
 	runtime_leave(thread);
 }
 

@@ -20,11 +20,21 @@ static inline void validate(struct thread *thread)
 		abort_if_lost(thread);
 }
 
-static inline __attribute__((always_inline)) uint64_t load(const void *addr, size_t size)
+static __attribute__((noinline)) uint64_t load_slowly(struct thread *thread, uintptr_t address,
+						      size_t size)
+{
+	uint64_t value = 0;
+
+	access_copy_in(thread, &value, address, size);
+	validate(thread);
+	return value;
+}
+
+static __always_inline uint64_t load(const void *addr, size_t size)
 {
 	struct thread *thread = barrier_thread();
-	uintptr_t address = (uintptr_t)addr, offset;
-	uint64_t value = 0, missed;
+	uintptr_t address = (uintptr_t)addr, line = align_down(address, LINE_SIZE), offset;
+	uint64_t value = 0;
 
 	if (!thread) {
 		__builtin_memcpy(&value, addr, size);
@@ -33,18 +43,18 @@ static inline __attribute__((always_inline)) uint64_t load(const void *addr, siz
 	offset = address - thread->cache.read_tag[read_index(address)];
 	if (likely(offset <= LINE_SIZE - size)) {
 		address = thread->cache.read_where[read_index(address)] + offset;
-	} else if (address % LINE_SIZE <= LINE_SIZE - size) {
-		address = access_read(thread, address, size);
+	} else if (address % LINE_SIZE <= LINE_SIZE - size &&
+		   lazy_read(&thread->cache.filled, line)) {
+		cache_set_read(&thread->cache, line, line);
 	} else {
-		access_copy_in(thread, &missed, address, size);
-		address = (uintptr_t)&missed;
+		return load_slowly(thread, address, size);
 	}
 	__builtin_memcpy(&value, (const void *)address, size);
 	validate(thread);
 	return value;
 }
 
-static inline __attribute__((always_inline)) void store(void *addr, uint64_t value, size_t size)
+static __always_inline void store(void *addr, uint64_t value, size_t size)
 {
 	struct thread *thread = barrier_thread();
 	uintptr_t address = (uintptr_t)addr, offset;

@@ -90,7 +90,7 @@
 	end	htm_begin
 
 .irp name, commit, cancel, restart, depth, release, become_irrevocable, is_irrevocable, escape, \
-	parallel_for, spawn, sync, guard, unguard, option, counter
+	parallel_for, spawn, sync, guard, unguard, option, counter, malloc, free
 	gate	htm_\name
 .endr
 .irp name, malloc, calloc, realloc, memalign, free, malloc_usable_size

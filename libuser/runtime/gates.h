@@ -39,6 +39,8 @@ void *gate_calloc(size_t count, size_t size);
 void *gate_realloc(void *block, size_t size);
 void *gate_memalign(size_t alignment, size_t size);
 void gate_free(void *block);
+void *gate_htm_malloc(size_t size);
+void gate_htm_free(void *block);
 size_t gate_malloc_usable_size(void *block);
 
 #pragma GCC visibility pop

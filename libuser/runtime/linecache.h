@@ -9,7 +9,7 @@
 #ifndef HTMEMU_LINECACHE_H
 #define HTMEMU_LINECACHE_H
 
-#include "base/base.h"
+#include "machine/lazy.h"
 
 #define READ_LINES 1024
 #define WRITE_LINES 256
@@ -30,9 +30,10 @@ struct line_cache {
 	uintptr_t read_where[READ_LINES];
 	/* The policy's, for each entry of @write; NULL at first. */
 	void *write_note[WRITE_LINES];
-	/* The read entries filled since the last flush, unless there were too many to list. */
-	unsigned int nr_filled;
-	uint16_t filled[READ_LINES / 2];
+	/* What a flush has to empty. If a list is full, that is the whole table. */
+	unsigned int nr_written;
+	uint8_t written[WRITE_LINES / 2];
+	struct line_list filled;
 };
 
 static inline unsigned int read_index(uintptr_t address)
@@ -50,15 +51,33 @@ static inline uintptr_t empty_tag(unsigned int index)
 	return (index ^ 1) * LINE_SIZE;
 }
 
-/* A line that is filled for writing is filled for reading too, and so is listed here. */
+static inline void cache_set_read(struct line_cache *cache, uintptr_t line, uintptr_t where)
+{
+	cache->read_tag[read_index(line)] = line;
+	cache->read_where[read_index(line)] = where;
+}
+
 static inline void cache_fill_read(struct line_cache *cache, uintptr_t line, uintptr_t where)
 {
-	unsigned int index = read_index(line);
+	struct line_list *list = &cache->filled;
 
-	cache->read_tag[index] = line;
-	cache->read_where[index] = where;
-	if (cache->nr_filled < ARRAY_SIZE(cache->filled))
-		cache->filled[cache->nr_filled++] = index;
+	cache_set_read(cache, line, where);
+	if (list->count < LIST_SIZE) {
+		list->lines[list->count] = line;
+		core_store(&list->count, list->count + 1);
+	}
+}
+
+static inline void cache_drop_read(struct line_cache *cache, unsigned int index)
+{
+	cache->read_tag[index] = empty_tag(index);
+}
+
+static inline void cache_tag_write(struct line_cache *cache, uintptr_t line)
+{
+	cache->write[write_index(line)].tag = line;
+	if (cache->nr_written < ARRAY_SIZE(cache->written))
+		cache->written[cache->nr_written++] = write_index(line);
 }
 
 static inline void cache_allow_bytes(struct write_entry *entry, uint64_t bytes)
@@ -72,26 +91,12 @@ static inline void cache_allow_bytes(struct write_entry *entry, uint64_t bytes)
 	}
 }
 
-static inline void cache_drop(struct line_cache *cache, unsigned int index)
-{
-	cache->read_tag[index] = empty_tag(index);
-	cache->write[index % WRITE_LINES].tag = empty_tag(index % WRITE_LINES);
-}
-
-static inline void cache_drop_all(struct line_cache *cache)
-{
-	for (unsigned int index = 0; index < READ_LINES; index++)
-		cache_drop(cache, index);
-	cache->nr_filled = 0;
-}
+void cache_flush_used(struct line_cache *cache);
 
 static inline void cache_flush(struct line_cache *cache)
 {
-	if (cache->nr_filled == ARRAY_SIZE(cache->filled))
-		cache_drop_all(cache);
-	for (unsigned int i = 0; i < cache->nr_filled; i++)
-		cache_drop(cache, cache->filled[i]);
-	cache->nr_filled = 0;
+	if (cache->filled.count || core_load(&cache->filled.state) != LAZY_OFF)
+		cache_flush_used(cache);
 }
 
 #endif

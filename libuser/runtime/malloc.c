@@ -82,12 +82,15 @@ void blocks_settle(struct thread *thread, struct log *blocks, bool committed)
 	log_recycle(&thread->spare_records, blocks);
 }
 
-/* NULL outside revocable transactions. The arguments of a doomed one may be nonsense. */
-static struct thread *enter_if_revocable(void)
+/*
+ * NULL unless the thread's mode is @least or above. With barriers, a plain store of a new block's
+ * address is not undone, so neither is a plain malloc(). A doomed caller's arguments may be nonsense.
+ */
+static struct thread *enter_if(enum mode least)
 {
 	struct thread *thread = current;
 
-	if (!thread || thread->mode <= MODE_RUNTIME)
+	if (!thread || thread->mode < least)
 		return NULL;
 	runtime_enter(thread);
 	abort_if_doomed(thread);
@@ -114,9 +117,8 @@ static void *allocate_and_log(struct thread *thread, size_t alignment, size_t si
 	return block;
 }
 
-static void *allocate_anywhere(size_t alignment, size_t size, bool zero)
+static void *allocate_for(struct thread *thread, size_t alignment, size_t size, bool zero)
 {
-	struct thread *thread = enter_if_revocable();
 	void *block;
 
 	if (!thread)
@@ -128,14 +130,14 @@ static void *allocate_anywhere(size_t alignment, size_t size, bool zero)
 
 void *gate_malloc(size_t size)
 {
-	return allocate_anywhere(MALLOC_ALIGNMENT, size, false);
+	return allocate_for(enter_if(MODE_TRAPPED), MALLOC_ALIGNMENT, size, false);
 }
 
 void *gate_calloc(size_t count, size_t size)
 {
 	if (__builtin_mul_overflow(count, size, &size))
 		return or_enomem(NULL);
-	return allocate_anywhere(MALLOC_ALIGNMENT, size, true);
+	return allocate_for(enter_if(MODE_TRAPPED), MALLOC_ALIGNMENT, size, true);
 }
 
 void *gate_memalign(size_t alignment, size_t size)
@@ -146,19 +148,35 @@ void *gate_memalign(size_t alignment, size_t size)
 	}
 	if (alignment <= MALLOC_ALIGNMENT)
 		return gate_malloc(size);
-	return allocate_anywhere(2UL << (63 - __builtin_clzl(alignment - 1)), size, false);
+	return allocate_for(enter_if(MODE_TRAPPED), 2UL << (63 - __builtin_clzl(alignment - 1)),
+			    size, false);
 }
 
-void gate_free(void *block)
+static void free_for(struct thread *thread, void *block)
 {
-	struct thread *thread = block ? enter_if_revocable() : NULL;
-
 	if (!thread) {
 		release(block);
 		return;
 	}
 	log_block(thread, block, false);
 	runtime_leave(thread);
+}
+
+void gate_free(void *block)
+{
+	if (block)
+		free_for(enter_if(MODE_TRAPPED), block);
+}
+
+void *gate_htm_malloc(size_t size)
+{
+	return allocate_for(enter_if(MODE_BARRIERS), MALLOC_ALIGNMENT, size, false);
+}
+
+void gate_htm_free(void *block)
+{
+	if (block)
+		free_for(enter_if(MODE_BARRIERS), block);
 }
 
 /* The old block has to outlive an abort, so it is never resized in place. */
@@ -185,7 +203,7 @@ void *gate_realloc(void *block, size_t size)
 		gate_free(block);
 		return NULL;
 	}
-	thread = enter_if_revocable();
+	thread = enter_if(MODE_TRAPPED);
 	if (!thread)
 		return in_heap(block) ? or_enomem(heap_resize(block, size)) :
 					__libc_realloc(block, size);

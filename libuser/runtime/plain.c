@@ -56,8 +56,10 @@ static uint32_t request_range(struct thread *thread, uintptr_t address, size_t s
 
 	for (uintptr_t line = align_down(address, LINE_SIZE);
 	     line < address + size && response == HTMEMU_ACK; line += LINE_SIZE) {
-		if (guard_alias(line) != line)
-			response = machine_request(&thread->cpu, thread->step.hold, line, access);
+		if (guard_alias(line) == line)
+			continue;
+		machine_insert(&thread->cpu, thread->step.hold, line, access);
+		response = machine_fetch(&thread->cpu, thread->step.hold, line, access);
 	}
 	return response;
 }

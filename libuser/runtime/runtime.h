@@ -92,8 +92,8 @@ struct txn {
  * last two may abort the calling thread's transaction instead of returning.
  */
 struct policy {
-	/* Lets the current transaction read, or also write, a line. */
-	void (*acquire)(struct thread *thread, uintptr_t line, enum htmemu_access access);
+	/* By enum htmemu_access: lets the current transaction read, or also write, a line. */
+	void (*acquire[2])(struct thread *thread, uintptr_t line);
 	/* Comes before the first store to @bytes of an acquired line, which are at @where. */
 	void (*version)(struct thread *thread, uintptr_t line, uintptr_t where, uint64_t bytes,
 			void **note);

@@ -72,7 +72,7 @@ static void call_body(struct thread *thread, const struct job *job, unsigned lon
 		tasks_join(thread);
 }
 
-static inline __attribute__((always_inline)) uintptr_t stack_pointer(void)
+static __always_inline uintptr_t stack_pointer(void)
 {
 	uintptr_t sp;
 
@@ -158,13 +158,13 @@ static void prepare_to_spawn(struct thread *thread)
 	if (!txn)
 		return;
 	abort_if_doomed(thread);
+	cache_flush(&thread->cache);
 	if (!txn->spawned) {
 		txn->spawned = txn->parallel = true;
 		core_store(&tmb_of(txn->tid)->shared, 1);
 	}
 	/* What the tasks log must come after what has been logged here. */
 	logs_hand_in(txn, &thread->scope->logs);
-	cache_flush(&thread->cache);
 }
 
 /* A task has its own copy of a job that is not indexed. */

@@ -156,6 +156,7 @@ int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 void txn_retire(struct thread *thread, struct txn *txn)
 {
 	if (likely(txn->owner == txn)) {
+		lazy_stop(&thread->cache.filled, false);
 		machine_end(&thread->cpu, txn->tid);
 		tid_put(thread, txn->tid);
 	}

@@ -24,8 +24,8 @@
 #define STM_END() htm_commit()
 #define STM_RESTART() htm_restart()
 
-#define STM_MALLOC(size) malloc(size)
-#define STM_FREE(ptr) free(ptr)
+#define STM_MALLOC(size) htm_malloc(size)
+#define STM_FREE(ptr) htm_free(ptr)
 
 #define STM_READ(var) htm_load(&(var))
 #define STM_READ_P(var) STM_READ(var)
