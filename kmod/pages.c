@@ -92,6 +92,7 @@ int pages_seal(struct machine *machine, const struct htmemu_pages *range)
 		return err;
 	unmap_pages(machine, HTMEMU_VIEW_OFFSET, 0, GUARDED_PAGES);
 	core_store(&machine->core.state->sealed, 1);
+	core_store(&machine->core.state->ajar, 0);
 	mutex_unlock(&machine->lock);
 	return 0;
 }
@@ -129,6 +130,7 @@ struct opening {
 	u8 *mark; /* NULL unless the page is marked closed */
 	enum urgency urgency;
 	u32 tid; /* the transaction that the kernel works for */
+	bool overrides; /* a claim on a line was passed over */
 };
 
 static bool holds_line_in(const struct core *core, u32 tid, unsigned long address)
@@ -141,22 +143,25 @@ static bool holds_line_in(const struct core *core, u32 tid, unsigned long addres
 	return false;
 }
 
-static bool claims(const struct opening *opening, u32 tid, u64 state)
+static bool claims(struct opening *opening, u32 tid, u64 state)
 {
 	const struct core *core = &opening->machine->core;
+	bool holds;
 
 	if (!(state & HTMEMU_ACT))
 		return false;
+	holds = opening->mark && holds_line_in(core, tid, opening->vmf->address);
 	/* Neither kind can step aside before the system call returns. */
 	if (opening->urgency == OPEN_EVICTING &&
-	    (state & HTMEMU_IRREVOCABLE || tid_in(core_tmb(core, opening->tid)->fv, tid)))
+	    (state & HTMEMU_IRREVOCABLE || tid_in(core_tmb(core, opening->tid)->fv, tid))) {
+		opening->overrides |= holds;
 		return false;
-	return state & HTMEMU_TRAPPING ||
-	       (opening->mark && holds_line_in(core, tid, opening->vmf->address));
+	}
+	return holds || state & HTMEMU_TRAPPING;
 }
 
 /* The kernel cannot run an access displaced, so it aborts those in its way. */
-static bool is_claimed(const struct opening *opening)
+static bool is_claimed(struct opening *opening)
 {
 	const struct core *core = &opening->machine->core;
 	u64 merges = core_load(&core->state->merges);
@@ -194,7 +199,7 @@ static vm_fault_t open_locked(struct opening *opening)
 	/* This look is only to spare transactions the sight of a cleared mark. */
 	if (is_claimed(opening))
 		return 0;
-	if (faults_left > 1 && opening->urgency == OPEN_LAZILY) {
+	if (faults_left > 1 && faults_left != HTMEMU_MARK_AJAR && opening->urgency == OPEN_LAZILY) {
 		core_store(mark, faults_left - 1);
 		return 0;
 	}
@@ -203,8 +208,14 @@ static vm_fault_t open_locked(struct opening *opening)
 		core_store(mark, 0);
 	core_store(&state->sealed, 0);
 	core_fence();
-	if (!is_claimed(opening))
+	if (!is_claimed(opening)) {
+		/* So that after the next seal, its lines count again. */
+		if (opening->overrides) {
+			core_store(mark, HTMEMU_MARK_AJAR);
+			core_store(&state->ajar, 1);
+		}
 		return map_page(opening->machine, opening->vmf, opening->page);
+	}
 	if (faults_left)
 		core_store(mark, faults_left);
 	core_store(&state->sealed, sealed);

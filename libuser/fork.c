@@ -55,7 +55,6 @@ static void begin_again(struct thread *thread, struct txn *txn)
 	if (txn->parent)
 		begin_again(thread, txn->parent);
 	txn->lock = 0;
-	txn->holder = thread->system_id;
 	txn->tid = txn->owner == txn ? tid_get(thread, MAX_TXN_TID) : txn->owner->tid;
 	if (txn->owner == txn) {
 		machine_begin(&thread->cpu, txn->tid, txn->parent ? txn->parent->tid : HTMEMU_ROOT,

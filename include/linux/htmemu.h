@@ -244,7 +244,8 @@ struct htmemu_state {
 	__u64 pad1[6];
 	__u32 nr_cpus; /* above the highest CPU ever taken */
 	__u32 sealed; /* the module's: non-zero while all guarded pages are closed */
-	__u64 pad2[7];
+	__u32 ajar; /* the module's: non-zero if a page has been left ajar since the last seal */
+	__u32 pad2[13];
 	__u64 faults; /* the module's: entries to its fault handler */
 	__u64 pad3[487];
 	struct htmemu_tmb tmb[HTMEMU_NR_TIDS];
@@ -254,8 +255,10 @@ struct htmemu_state {
 
 /* Offsets in the file. Pages come into being when they are first touched. */
 #define HTMEMU_STATE_OFFSET 0ULL
-/* One byte for each guarded page: non-zero if it is closed. Written by the module. */
+/* A mark for each guarded page, written by the module. Any value but these two means closed. */
 #define HTMEMU_CLOSED_OFFSET (1ULL << 26)
+#define HTMEMU_MARK_OPEN 0
+#define HTMEMU_MARK_AJAR 0xff /* opened for a system call, though its caller holds lines there */
 /* The contents of signature (2 * TID + enum htmemu_access). */
 #define HTMEMU_SIGS_OFFSET (1ULL << 27)
 #define HTMEMU_SIG_SIZE (1ULL << 26)

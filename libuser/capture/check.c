@@ -325,13 +325,23 @@ void emit_push_check(struct emitter *emitter, const struct insn *insn)
 	loan_repay(&emitter->hot, &check.loan);
 }
 
+/* How compilers write a full barrier. It changes nothing. */
+static bool is_fence(const struct insn *insn)
+{
+	return (insn->decoded.mnemonic == ZYDIS_MNEMONIC_OR ||
+		insn->decoded.mnemonic == ZYDIS_MNEMONIC_ADD) &&
+	       insn->access & MISS_ATOMIC && insn->memory->mem.disp.value <= 0 &&
+	       insn->operands[1].type == ZYDIS_OPERAND_TYPE_IMMEDIATE &&
+	       !insn->operands[1].imm.value.u;
+}
+
 static bool needs_check(const struct emitter *emitter, const struct insn *insn)
 {
 	const ZydisDecodedOperandMem *operand = &insn->memory->mem;
 	bool simple_read = !(insn->access & ~MISS_SIZE);
 
 	if (is_in_frame(insn))
-		return emitter->variant == OUTER;
+		return emitter->variant == OUTER && !is_fence(insn);
 	/* libc's own words about the thread, such as the stack protector's. */
 	if (is_thread_local(insn))
 		return !(simple_read && is_absolute(operand) && operand->disp.value >= 0);
@@ -346,8 +356,7 @@ bool emit_access(struct emitter *emitter, const struct insn *insn)
 	struct check check = {
 		.emitter = emitter,
 		.insn = insn,
-		/* No other thread takes a lock in this one's frame. */
-		.access = insn->access & ~(is_in_frame(insn) ? MISS_ATOMIC : 0),
+		.access = insn->access,
 		.wants_address = loads_target || is_rip_relative(insn) ||
 				 (guarding() && !stays_put),
 	};

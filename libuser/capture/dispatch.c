@@ -3,9 +3,6 @@
 #include "capture.h"
 #include "machine/guard.h"
 
-/* libc's words about the thread that other threads leave alone, or only wait on. */
-#define THREAD_HEADER_SIZE 64
-
 const struct exit lookup_exit = { .reason = EXIT_LOOKUP };
 
 static bool is_revocable(const struct thread *thread)

@@ -67,8 +67,9 @@ void page_force_open(struct cpu *cpu, uintptr_t address);
 static inline bool page_is_closed(uintptr_t alias)
 {
 	const uint8_t *marks = (const uint8_t *)machine.core.state + HTMEMU_CLOSED_OFFSET;
+	uint8_t mark = core_load(&marks[(alias - guard.alias) / PAGE_BYTES]);
 
-	return core_load(&marks[(alias - guard.alias) / PAGE_BYTES]);
+	return mark != HTMEMU_MARK_OPEN && mark != HTMEMU_MARK_AJAR;
 }
 
 /* The embedded back end closes and opens all pages at once, and only for trap capture. */

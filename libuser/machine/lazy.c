@@ -7,6 +7,11 @@
 /* Waits for an answer that are cheaper than interrupting the other CPUs. */
 #define PATIENCE (WAIT_SPINS + 4)
 
+/* Being asked costs as much as some 96 fences. A debt is worked off by reads that fence. */
+#define READ_CREDIT 8
+#define ASKED_COST (96 * READ_CREDIT)
+#define MAX_CREDIT (16 * ASKED_COST)
+
 bool lazy_allowed;
 
 /* The list that was last turned on for each TMB. */
@@ -41,6 +46,10 @@ static inline bool nobody_writes(uint32_t tid)
 
 void lazy_try(struct line_list *list, uint32_t tid)
 {
+	if (list->credit < 0) {
+		list->credit++;
+		return;
+	}
 	if (list->count >= LAZY_ON || tmb_of(tid)->shared || !nobody_writes(tid))
 		return;
 
@@ -66,7 +75,12 @@ static void publish(struct line_list *list)
 
 void lazy_stop_now(struct line_list *list, bool keep)
 {
-	enum lazy_state state;
+	enum lazy_state state = core_load(&list->state);
+
+	if (state != LAZY_ON)
+		list->credit -= ASKED_COST;
+	if (list->credit < MAX_CREDIT)
+		list->credit += (list->count - list->first) * READ_CREDIT;
 
 	for (unsigned int round = 0; (state = core_load(&list->state)) != LAZY_OFF;) {
 		if (state == LAZY_BUSY)

@@ -36,6 +36,7 @@ struct line_list {
 	int first; /* those before it have been requested */
 
 	int count __attribute__((aligned(HTMEMU_LINE_SIZE)));
+	int credit; /* what reading lazily has saved of late, less what being asked has cost */
 	uintptr_t lines[LIST_SIZE];
 };
 

@@ -30,10 +30,11 @@ bool txn_stop(struct thread *thread, struct txn *txn, enum htmemu_abort cause, u
 
 	spin_lock(&fate_lock);
 	revocable = !txn->irrevocable;
-	if (revocable && !txn->stop &&
-	    (txn->owner != txn ||
-	     !machine_doom(&thread->cpu, txn->tid, state_of(txn->tid), ctid, cause)))
+	if (revocable && txn->owner != txn && !txn->stop)
 		core_store(&txn->stop, cause + 1);
+	while (revocable && txn->owner == txn &&
+	       !machine_doom(&thread->cpu, txn->tid, state_of(txn->tid), ctid, cause))
+		machine_set_privileged(&thread->cpu, txn->tid, false);
 	spin_unlock(&fate_lock);
 	return revocable;
 }
@@ -48,6 +49,16 @@ static enum htmemu_abort settle_cause(const struct txn *txn, enum htmemu_abort c
 	return txn->stop ? (enum htmemu_abort)(txn->stop - 1) : cause;
 }
 
+static void give_up_token(struct thread *thread)
+{
+	struct txn *highest = NULL;
+
+	for (struct txn *txn = thread->txn; txn && !txn->irrevocable; txn = txn->parent)
+		highest = txn->serial ? txn : highest;
+	if (highest && txn_stop(thread, highest, HTMEMU_ABORT_RESTART, HTMEMU_ROOT))
+		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+}
+
 static noreturn void retry(struct thread *thread, const struct checkpoint *checkpoint,
 			   struct attempt attempt, enum htmemu_abort cause, uint32_t ctid)
 {
@@ -58,6 +69,8 @@ static noreturn void retry(struct thread *thread, const struct checkpoint *check
 	if (cause == HTMEMU_ABORT_RESTART) {
 		/* It is waiting for another transaction, which must be let run. */
 		attempt.flags &= ~BEGIN_SERIAL;
+		if (attempt.failures >= LAST_RESORT)
+			give_up_token(thread);
 	} else if (cause == HTMEMU_ABORT_SIGNAL) {
 		attempt.signals += attempt.signals < UINT8_MAX;
 	} else if (attempt.failures >= LAST_RESORT && !(attempt.flags & BEGIN_SERIAL)) {

@@ -20,12 +20,27 @@ static bool is_dead(const struct thread *thread, uintptr_t line)
 	return line >= thread->stack_low && line + LINE_SIZE <= thread->floor;
 }
 
+/* A system call is waiting for a page. Only a transaction that cannot be aborted stays. */
+static void make_way(struct thread *thread, unsigned int *round)
+{
+	if (!state_is_privileged(state_of(thread->tid)) &&
+	    txn_stop(thread, thread->txn->owner, HTMEMU_ABORT_PLAIN, HTMEMU_OUTSIDER))
+		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+	wait_once(round);
+}
+
 void access_seal(struct thread *thread)
 {
-	for (unsigned int round = 0; !pages_seal(&thread->cpu, thread->tid); wait_once(&round)) {
-		if (!state_is_privileged(state_of(thread->tid)))
-			txn_abort(thread, HTMEMU_ABORT_PLAIN);
-	}
+	for (unsigned int round = 0; !pages_seal(&thread->cpu, thread->tid);)
+		make_way(thread, &round);
+}
+
+static void close_page(struct thread *thread, uintptr_t alias)
+{
+	if (page_is_closed(alias) || state_of(thread->tid) & HTMEMU_TRAPPING)
+		return;
+	for (unsigned int round = 0; !page_close(&thread->cpu, thread->tid, alias);)
+		make_way(thread, &round);
 }
 
 /* A displaced instruction is tracked only in guarded memory, and only in a transaction. */
@@ -43,10 +58,8 @@ static __attribute__((noinline)) uintptr_t acquire_guarded(struct thread *thread
 		return where;
 	if (!thread->stepping || thread->step.granted != line + access)
 		policy->acquire[access](thread, line);
-	if (where != line && options.capture == CAPTURE_TRANSLATE && !page_is_closed(where) &&
-	    !(state_of(thread->tid) & HTMEMU_TRAPPING) &&
-	    !page_close(&thread->cpu, thread->tid, where))
-		txn_abort(thread, HTMEMU_ABORT_PLAIN);
+	if (where != line && options.isolation == ISOLATION_STRONG)
+		close_page(thread, where);
 	return where;
 }
 

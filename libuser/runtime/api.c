@@ -86,6 +86,8 @@ static struct thread *enter_unless_inside(void)
 	if (thread->mode == MODE_RUNTIME)
 		return NULL;
 	runtime_enter(thread);
+	/* A doomed transaction may have made up the arguments. */
+	abort_if_doomed(thread);
 	core_store(&machine.core.state->cpu[thread->cpu.index].unseen, 1);
 	return thread;
 }
@@ -96,19 +98,16 @@ static void leave_if_entered(struct thread *thread)
 		return;
 	core_store(&machine.core.state->cpu[thread->cpu.index].unseen, 0);
 	/* A system call may have opened a page. */
-	if (thread->txn && state_of(thread->tid) & HTMEMU_TRAPPING)
+	if (thread->txn &&
+	    (state_of(thread->tid) & HTMEMU_TRAPPING || core_load(&machine.core.state->ajar)))
 		access_seal(thread);
 	runtime_leave(thread);
 }
 
 void gate_htm_escape(void (*fn)(void *arg), void *arg)
 {
-	struct thread *thread = this_thread();
+	struct thread *thread = enter_unless_inside();
 
-	/* A doomed transaction may have made up @fn and @arg. */
-	if (thread->mode > MODE_RUNTIME)
-		abort_if_doomed(thread);
-	thread = enter_unless_inside();
 	fn(arg);
 	leave_if_entered(thread);
 }

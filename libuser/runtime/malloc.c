@@ -183,13 +183,17 @@ void gate_htm_free(void *block)
 static void *move_and_log(struct thread *thread, void *block, size_t size)
 {
 	void *moved = allocate_and_log(thread, MALLOC_ALIGNMENT, size, false);
-	size_t old_size = block_size(block);
+	size_t old_size;
 
-	if (moved) {
-		access_copy_in(thread, (void *)guard_alias((uintptr_t)moved), (uintptr_t)block,
-			       size < old_size ? size : old_size);
-		log_block(thread, block, false);
-	}
+	if (!moved)
+		return NULL;
+	/* If it is doomed meanwhile, the old block may go. A fault is then the transaction's. */
+	runtime_leave(thread);
+	old_size = block_size(block);
+	access_copy_in(thread, (void *)guard_alias((uintptr_t)moved), (uintptr_t)block,
+		       size < old_size ? size : old_size);
+	runtime_enter(thread);
+	log_block(thread, block, false);
 	return moved;
 }
 

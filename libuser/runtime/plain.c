@@ -43,10 +43,15 @@ static bool waits_on_futex(int system_id)
 /* An irrevocable transaction that sleeps on a lock may be waiting for this very thread. */
 static bool may_overtake(uint64_t state)
 {
-	/* Descriptors are never freed, so a holder that has just ended is safe to read. */
-	const struct txn *holder = core_load(&token_holder);
+	for (unsigned int i = 0; i < core_load(&nr_threads) && state & HTMEMU_IRREVOCABLE; i++) {
+		const struct thread *thread = threads[i];
 
-	return state & HTMEMU_IRREVOCABLE && holder && waits_on_futex(holder->holder);
+		/* A thread that runs natively in a transaction is in an irrevocable one. */
+		if (core_load(&thread->txn) && core_load(&thread->mode) == MODE_NATIVE &&
+		    waits_on_futex(thread->system_id))
+			return true;
+	}
+	return false;
 }
 
 static uint32_t request_range(struct thread *thread, uintptr_t address, size_t size,

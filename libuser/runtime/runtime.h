@@ -43,6 +43,7 @@ struct scope {
 	long pending; /* spawned tasks that have not ended */
 	struct logs logs; /* newer than those of @txn, and not yet handed in */
 	struct range own_memory; /* a strand's frames, which its transaction outlives */
+	struct range own_tls; /* likewise, on a thread that did not begin the transaction */
 	uintptr_t stack_base; /* the top of the frames that an abort may put back */
 	uintptr_t floor, outer_sp, stack_low; /* the thread's, while an inner scope runs */
 	struct checkpoint checkpoint;
@@ -77,7 +78,7 @@ struct txn {
 	enum htmemu_irrevocable why_irrevocable;
 	struct txn *token_from; /* the ancestor that held the token before */
 	uint32_t stop; /* 1 + the cause of an abort that its TMB does not show */
-	int holder; /* the thread that made it irrevocable */
+	const struct thread *thread; /* that began it */
 	struct {
 		uint64_t *copy;
 		size_t count, capacity;

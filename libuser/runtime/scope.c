@@ -57,7 +57,7 @@ void scope_pop(struct thread *thread)
 unsigned int scope_depth_of(const struct scope *scope, uintptr_t address)
 {
 	for (scope = scope->strand; scope; scope = scope->parent->strand) {
-		if (in_range(scope->own_memory, address))
+		if (in_range(scope->own_memory, address) || in_range(scope->own_tls, address))
 			return scope->txn->depth;
 	}
 	return 0;

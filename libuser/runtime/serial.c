@@ -158,7 +158,6 @@ static void mark_irrevocable(struct thread *thread, struct txn *txn, enum htmemu
 		if (txn->owner == txn)
 			machine_do(&thread->cpu, insn);
 		txn->serial = true;
-		txn->holder = thread->system_id;
 		txn->why_irrevocable = why;
 		core_store(&txn->irrevocable, true);
 	}

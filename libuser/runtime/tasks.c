@@ -24,7 +24,8 @@ static unsigned long grab(struct job *job, unsigned long *end)
 
 static void join(struct thread *thread, const long *pending)
 {
-	for (unsigned int round = 0; core_load(pending);) {
+	/* The child of a fork() has none of the scope's tasks. */
+	for (unsigned int round = 0; core_load(pending) && core_load(&thread->scope->pending);) {
 		struct task *task;
 
 		abort_if_lost(thread);
@@ -80,7 +81,7 @@ static __always_inline uintptr_t stack_pointer(void)
 	return sp;
 }
 
-/* A worker's thread-local storage, like its frames, will be in other use when an abort comes. */
+/* A worker has nothing older on its stack, where its thread-local storage is too. */
 static struct range own_memory(const struct thread *thread, uintptr_t base)
 {
 	if (!in_range(thread->own_stack, base))
@@ -99,6 +100,8 @@ static __attribute__((noinline)) void run_strand(struct thread *thread, struct s
 	strand.strand = strand.txn ? &strand : NULL;
 	strand.mode = parent->mode;
 	strand.own_memory = own_memory(thread, base);
+	if (strand.txn && strand.txn->thread != thread)
+		strand.own_tls = thread->own_tls;
 	strand.stack_base = base;
 	scope_push(thread, &strand, base);
 	capture_refresh(thread);

@@ -13,6 +13,8 @@
 #include "runtime.h"
 
 #define RUNTIME_STACK_SIZE (256 << 10)
+/* With no limit, the main thread's stack is said to reach down to where the heap will grow. */
+#define MAX_MAIN_STACK (1UL << 30)
 #define SIGNAL_STACK_SIZE (1 << 20)
 /* Each TID that a thread keeps between transactions makes every request look at one more TMB. */
 #define MAX_KEPT_TID 127
@@ -154,9 +156,15 @@ static void find_stack(struct thread *thread)
 		pthread_attr_destroy(&attr);
 	}
 	thread->own_stack = (struct range){ (uintptr_t)low, size };
-	thread->own_stack_top = in_range(thread->own_stack, thread_pointer()) ?
-					thread_pointer() - static_tls_size :
-					(uintptr_t)__libc_stack_end;
+	thread->own_tls = (struct range){ thread_pointer() - static_tls_size,
+					  static_tls_size + THREAD_HEADER_SIZE };
+	thread->own_stack_top = thread->own_tls.start;
+	if (!in_range(thread->own_stack, thread_pointer())) {
+		thread->own_stack_top = (uintptr_t)__libc_stack_end;
+		if (size > MAX_MAIN_STACK)
+			thread->own_stack = (struct range){ (uintptr_t)low + size - MAX_MAIN_STACK,
+							    MAX_MAIN_STACK };
+	}
 	context_of(thread)->base.stack_base = thread->own_stack_top;
 }
 

@@ -12,6 +12,8 @@
 
 #define MAX_THREADS HTMEMU_NR_CPUS
 #define KEPT_TIDS 2
+/* libc's words at the thread pointer, which other threads leave alone, or only wait on. */
+#define THREAD_HEADER_SIZE 64
 
 /* How the thread runs at the moment. */
 enum mode {
@@ -82,6 +84,7 @@ struct thread {
 	unsigned int nr_kept_tids;
 	uint64_t random;
 	struct range own_stack; /* empty if unknown */
+	struct range own_tls;
 	uintptr_t own_stack_top; /* above the frames, and below the thread-local storage */
 	uint64_t deferred_since;
 	unsigned int deferred_polls;

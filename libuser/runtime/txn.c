@@ -18,7 +18,7 @@ static struct txn *txn_alloc(struct thread *thread)
 	txn = __libc_memalign(LINE_SIZE, sizeof(*txn));
 	if (!txn)
 		die("htm_begin: out of memory");
-	*txn = (struct txn){ 0 };
+	*txn = (struct txn){ .thread = thread };
 	return txn;
 }
 
