@@ -183,6 +183,50 @@ struct htmemu_pages {
 	__u64 count;
 };
 
+enum htmemu_event_type {
+	HTMEMU_EVENT_BEGIN,
+	HTMEMU_EVENT_COMMIT,
+	HTMEMU_EVENT_ABORT,
+	HTMEMU_EVENT_CONFLICT, /* an access aborted the other party */
+	HTMEMU_EVENT_NACK, /* the other party nacked an access */
+	HTMEMU_EVENT_FAULT, /* an access found its page closed */
+	HTMEMU_EVENT_IRREVOCABLE,
+	HTMEMU_NR_EVENTS,
+};
+
+enum htmemu_sharing {
+	HTMEMU_SHARING_UNKNOWN,
+	HTMEMU_SHARING_TRUE, /* both parties used the same bytes */
+	HTMEMU_SHARING_FALSE, /* different bytes of one line */
+	HTMEMU_SHARING_PHANTOM, /* a false positive: the other party never used the line */
+};
+
+/* What a tracepoint reports. A field that does not apply, or is not known, is 0. */
+struct htmemu_event {
+	__u32 size;
+	__u8 type; /* enum htmemu_event_type */
+	__u8 cause; /* abort: enum htmemu_abort. irrevocable: enum htmemu_irrevocable */
+	__u16 depth;
+	/* Names one attempt at a transaction, uniquely in its process. 0 outside transactions. */
+	__u64 txn;
+	__u64 parent;
+	/* Begin, commit and abort: within the call to htm_begin(). Otherwise the instruction. */
+	__u64 ip;
+	__u32 reads, writes; /* lines in the transaction's sets */
+
+	/* Begin and commit have nothing from here on. */
+	__u64 other; /* the other party's @txn; abort: the one that caused it */
+	__u64 other_ip; /* where it used the line */
+	__u64 address; /* of the line */
+	__u64 bytes, other_bytes; /* a bit for each byte of the line that the parties used */
+	__u64 block; /* the heap block that holds the first of @bytes */
+	__u64 block_ip; /* within the call that allocated it */
+	__u32 other_thread; /* as from gettid() */
+	__u8 access; /* enum htmemu_access */
+	__u8 sharing; /* enum htmemu_sharing */
+	__u16 reserved;
+};
+
 #define HTMEMU_IOC 0xb9
 #define HTMEMU_INFO _IO(HTMEMU_IOC, 0x80) /* struct htmemu_info */
 #define HTMEMU_SETUP _IO(HTMEMU_IOC, 0x81) /* struct htmemu_setup */
@@ -190,6 +234,7 @@ struct htmemu_pages {
 #define HTMEMU_CLOSE _IO(HTMEMU_IOC, 0x83) /* struct htmemu_pages: one page */
 #define HTMEMU_SEAL _IO(HTMEMU_IOC, 0x84) /* struct htmemu_pages: all, so the range is 0, 0 */
 #define HTMEMU_DISCARD _IO(HTMEMU_IOC, 0x85) /* struct htmemu_pages */
+#define HTMEMU_TRACE _IO(HTMEMU_IOC, 0x86) /* struct htmemu_event */
 
 /*
  * The mapped state. The process may write anything anywhere in it: the module reads each value
@@ -211,7 +256,8 @@ struct htmemu_tmb {
 	__u32 nested; /* set by a child, before its own HTMEMU_ACT */
 	__u32 lock; /* taken by threads that add to the signatures at the same time */
 	__u32 shared; /* set by the owner before it lets them; the fault handler then locks too */
-	__u64 pad[5];
+	__u64 txn, parent_txn; /* for events; written by the owner while anyone traces */
+	__u64 pad[3];
 	__u64 fv[HTMEMU_FV_WORDS]; /* two TMBs are family if either one names the other */
 	struct htmemu_sig sig[2]; /* by enum htmemu_access */
 	__u64 pad2[16];
@@ -239,7 +285,7 @@ struct htmemu_trap {
 struct htmemu_state {
 	__u64 merges; /* bumped between a merge and the child's end; snoopers then scan again */
 	__u32 top_word; /* the highest word of @used that was ever non-zero */
-	__u32 pad0;
+	__u32 tracing; /* the module's: bit N is set while the tracepoint for event N is on */
 	__u64 used[HTMEMU_FV_WORDS]; /* allocated TIDs */
 	__u64 pad1[6];
 	__u32 nr_cpus; /* above the highest CPU ever taken */

@@ -95,7 +95,7 @@ static void divert_table(const struct dl_phdr_info *object, ElfW(Sxword) table, 
 	const char *names = (const char *)dynamic_entry(object, DT_STRTAB);
 	size_t count = dynamic_entry(object, size) / sizeof(*relocations);
 
-	for (size_t i = 0; i < count; i++) {
+	for (size_t i = 0; relocations && symbols && names && i < count; i++) {
 		const ElfW(Sym) *symbol = &symbols[ELF64_R_SYM(relocations[i].r_info)];
 		uint32_t type = ELF64_R_TYPE(relocations[i].r_info);
 		const void *function;

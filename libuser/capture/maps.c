@@ -78,7 +78,7 @@ static void read_table(struct table *into)
 {
 	static char buffer[HTMEMU_PAGE_SIZE];
 	long got, fd = sys(open, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
-	char line[LINE_START];
+	char line[LINE_START] = "";
 	size_t length = 0;
 
 	if (fd < 0)

@@ -31,7 +31,7 @@ enum lazy_state {
 
 /* The lines that a thread has used since it last emptied the list, if there were no more. */
 struct line_list {
-	enum lazy_state state;
+	int state; /* enum lazy_state */
 	uint32_t tid;
 	int first; /* those before it have been requested */
 

@@ -221,13 +221,13 @@ size_t gate_malloc_usable_size(void *block)
 	return block ? block_size(block) : 0;
 }
 
-/* These two are not gates: in a transaction, the store to *@block is the program's. */
+/* These two are not gates: in a transaction, the store to *@memptr is the program's. */
 EXPORT void *aligned_alloc(size_t alignment, size_t size)
 {
 	return memalign(alignment, size);
 }
 
-EXPORT int posix_memalign(void **block, size_t alignment, size_t size)
+EXPORT int posix_memalign(void **memptr, size_t alignment, size_t size)
 {
 	void *allocated;
 
@@ -236,6 +236,6 @@ EXPORT int posix_memalign(void **block, size_t alignment, size_t size)
 	allocated = memalign(alignment, size);
 	if (!allocated)
 		return ENOMEM;
-	*block = allocated;
+	*memptr = allocated;
 	return 0;
 }

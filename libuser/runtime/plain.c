@@ -47,7 +47,7 @@ static bool may_overtake(uint64_t state)
 		const struct thread *thread = threads[i];
 
 		/* A thread that runs natively in a transaction is in an irrevocable one. */
-		if (core_load(&thread->txn) && core_load(&thread->mode) == MODE_NATIVE &&
+		if (core_load(&thread->txn) && thread->mode == MODE_NATIVE &&
 		    waits_on_futex(thread->system_id))
 			return true;
 	}

@@ -81,7 +81,7 @@ static long swap_action(int signal, const struct action *new, struct action *old
 {
 	/* A child of vfork() shares the table, but not the handlers. */
 	bool own = !new || !process || sys(getpid, 0) == process;
-	uint64_t mask;
+	uint64_t mask = 0;
 	long err = 0;
 
 	set_mask(SIG_BLOCK, ~0ULL, &mask);
@@ -249,6 +249,7 @@ void signals_prepare(void *stack, size_t size)
 	set_mask(SIG_UNBLOCK, signals_needed(), NULL);
 }
 
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved. */
 EXPORT int sigaction(int signal, const struct sigaction *new, struct sigaction *old)
 {
 	struct action wanted = { 0 }, was;
@@ -312,3 +313,5 @@ EXPORT int sigprocmask(int how, const sigset_t *set, sigset_t *old)
 		errno = err;
 	return err ? -1 : 0;
 }
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
