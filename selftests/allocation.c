@@ -250,4 +250,92 @@ TEST(privatized_node_is_safe_outside_transactions)
 	EXPECT_EQ(1, counted("aborts_conflict"));
 }
 
+static void protect_page(void *protection)
+{
+	mprotect((void *)(peek(BLOCK) & -PAGE_BYTES), PAGE_BYTES, (int)(long)protection);
+}
+
+/* A doomed realloc() may find its block unmapped. Here one page goes, for the first attempt. */
+TEST(fault_in_reallocs_copy_only_aborts_the_transaction)
+{
+	size_t size = 8 * PAGE_BYTES;
+	char *block;
+
+	if (under_trap() || strongly_isolated())
+		SKIP(return, "the guarded heap is never unmapped");
+	block = memset(malloc(size), 'k', size);
+	note(BLOCK, (long)block + size / 2);
+	start_counting();
+	htm_begin();
+	htm_escape(protect_page, (void *)(long)(pass(ATTEMPTS) > 1 ? PROT_READ | PROT_WRITE : 0));
+	block = realloc(block, 2 * size);
+	htm_commit();
+	EXPECT_TRUE(is_filled(block, 'k', size));
+	EXPECT_EQ(2, peek(ATTEMPTS));
+	EXPECT_EQ(1, counted("aborts_signal"));
+	EXPECT_EQ(1, counted("commits"));
+	free(block);
+}
+
+static void htm_malloc_and_cancel(void)
+{
+	if (htm_begin_barriers() == HTM_STARTED) {
+		note(BLOCK, (long)htm_malloc(REUSED_SIZE));
+		htm_cancel();
+	}
+}
+
+TEST(barrier_cancel_undoes_htm_malloc)
+{
+	EXPECT_TRUE(blocks_come_back(htm_malloc_and_cancel));
+}
+
+TEST(barrier_commit_keeps_htm_malloc)
+{
+	start_counting();
+	htm_begin_barriers();
+	note(BLOCK, (long)memset(htm_malloc(SIZE), 'k', SIZE));
+	htm_commit();
+	EXPECT_TRUE(still_allocated((char *)peek(BLOCK)));
+	EXPECT_EQ(0, counted("irrevocable"));
+}
+
+TEST(barrier_cancel_keeps_plain_malloc)
+{
+	start_counting();
+	if (htm_begin_barriers() == HTM_STARTED) {
+		note(BLOCK, (long)malloc(SIZE));
+		htm_cancel();
+	}
+	EXPECT_TRUE(still_allocated(memset((char *)peek(BLOCK), 'k', SIZE)));
+	EXPECT_EQ(1, counted("aborts_cancel"));
+}
+
+static void htm_free_and_commit(void)
+{
+	note(BLOCK, (long)malloc(REUSED_SIZE));
+	htm_begin_barriers();
+	htm_free((void *)peek(BLOCK));
+	htm_commit();
+}
+
+TEST(barrier_commit_carries_out_htm_free)
+{
+	start_counting();
+	EXPECT_TRUE(blocks_come_back(htm_free_and_commit));
+	EXPECT_EQ(0, counted("irrevocable"));
+}
+
+TEST(barrier_cancel_undoes_htm_free)
+{
+	note(BLOCK, (long)filled_block());
+	start_counting();
+	if (htm_begin_barriers() == HTM_STARTED) {
+		htm_free((void *)peek(BLOCK));
+		htm_cancel();
+	}
+	EXPECT_TRUE(still_allocated((char *)peek(BLOCK)));
+	EXPECT_EQ(1, counted("aborts_cancel"));
+}
+
 TEST_HARNESS_MAIN

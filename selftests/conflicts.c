@@ -3,6 +3,8 @@
 #include "lib/test.h"
 
 #define WORDS_PER_LINE (LINE_BYTES / sizeof(long))
+/* How many lines a thread can read lazily. */
+#define LAZY_LINES 511
 
 enum {
 	HOLDER_ATTEMPTS,
@@ -10,6 +12,8 @@ enum {
 	HELD,
 	HOLDER_DONE,
 	RIVAL_DONE,
+	SPINNING,
+	WRITING,
 	SEEN
 };
 
@@ -313,6 +317,226 @@ TEST(last_resort_can_be_cancelled)
 	EXPECT_EQ(0, page[0]);
 	EXPECT_EQ(1, counted("serial"));
 	EXPECT_EQ(1, counted("aborts_cancel"));
+}
+
+static void hold_then_set_flag(void)
+{
+	htm_begin();
+	if (pass(HOLDER_ATTEMPTS) == 1) {
+		page[0] = 1;
+		pass(HELD);
+		await_abort();
+	}
+	page[WORDS_PER_LINE] = 1;
+	htm_commit();
+}
+
+static void insist_and_wait_for_flag(void)
+{
+	await(HELD, 1);
+	htm_begin();
+	page[0] += 2;
+	htm_begin();
+	if (!page[WORDS_PER_LINE])
+		htm_restart();
+	htm_commit();
+	htm_commit();
+}
+
+TEST(last_resort_gives_way_when_its_child_keeps_restarting)
+{
+	start_counting();
+	run_pair(hold_then_set_flag, insist_and_wait_for_flag);
+	EXPECT_EQ(2, page[0]);
+	EXPECT_EQ(1, page[WORDS_PER_LINE]);
+	EXPECT_GE(counted("serial"), 1);
+	EXPECT_GT(counted("aborts_restart"), 0);
+	EXPECT_EQ(0, counted("irrevocable"));
+}
+
+static void spin(void *arg __maybe_unused)
+{
+	pass(SPINNING);
+	for (;;)
+		(void)READ_ONCE(page[0]);
+}
+
+static void insist_and_cancel_a_spinning_task(void)
+{
+	await(HELD, 1);
+	if (htm_begin() == HTM_STARTED) {
+		page[0] += 2;
+		htm_spawn(spin, NULL);
+		await(SPINNING, 1);
+		htm_cancel();
+	}
+	pass(RIVAL_DONE);
+}
+
+TEST(cancel_of_a_last_resort_stops_its_spinning_task)
+{
+	run_on_worker(yield_unseen);
+	start_counting();
+	run_pair(hold_until_aborted, insist_and_cancel_a_spinning_task);
+	EXPECT_EQ(0, page[0]);
+	EXPECT_EQ(1, counted("serial"));
+	EXPECT_EQ(1, counted("aborts_cancel"));
+}
+
+/*
+ * Lazy reads: while nobody writes, a reader only lists its lines, and the first writer has to find
+ * them there. Where memory is guarded, these are ordinary reads, and the outcome is the same.
+ */
+static struct line lines[LAZY_LINES + 100];
+
+struct ambush {
+	void (*read)(void);
+	void (*wait)(void); /* passes HELD */
+	size_t victim;
+};
+
+static void be_ambushed(const struct ambush *ambush)
+{
+	htm_begin();
+	if (first_attempt(HOLDER_ATTEMPTS, RIVAL_DONE)) {
+		ambush->read();
+		ambush->wait();
+		await(RIVAL_DONE, 1);
+	}
+	note(SEEN, lines[ambush->victim].value);
+	htm_commit();
+}
+
+static void play_ambush(long thread, void *arg)
+{
+	const struct ambush *ambush = arg;
+
+	if (thread == 0) {
+		be_ambushed(ambush);
+		return;
+	}
+	await(HELD, 1);
+	htm_begin();
+	pass(WRITING);
+	lines[ambush->victim].value = 7;
+	htm_commit();
+	pass(RIVAL_DONE);
+}
+
+static void expect_abort(struct __test_metadata *_metadata, struct ambush ambush)
+{
+	start_counting();
+	run_threads(2, play_ambush, &ambush);
+	EXPECT_EQ(7, peek(SEEN));
+	EXPECT_EQ(2, peek(HOLDER_ATTEMPTS));
+	EXPECT_EQ(1, counted("aborts_conflict"));
+	EXPECT_EQ(0, counted("serial") + counted("irrevocable"));
+}
+
+static void read_lines(size_t first, size_t last)
+{
+	for (size_t i = first; i < last; i++)
+		(void)READ_ONCE(lines[i].value);
+}
+
+static void read_a_few(void)
+{
+	read_lines(0, 8);
+}
+
+/* The waits are bounded, because the writer waits for a reader that has stores. */
+static void do_spin(void *rounds)
+{
+	pass(HELD);
+	await(WRITING, 1);
+	for (long i = 0; i < (long)rounds && !peek(RIVAL_DONE); i++)
+		;
+}
+
+static void spin_in_an_escape(void)
+{
+	htm_escape(do_spin, (void *)1000000);
+}
+
+TEST(store_aborts_a_lazy_reader_that_is_busy_in_an_escape)
+{
+	expect_abort(_metadata, (struct ambush){ read_a_few, spin_in_an_escape, 7 });
+}
+
+static void do_sleep(void *arg __maybe_unused)
+{
+	pass(HELD);
+	await(WRITING, 1);
+	stall_until(RIVAL_DONE, 1);
+}
+
+static void sleep_in_an_escape(void)
+{
+	htm_escape(do_sleep, NULL);
+}
+
+TEST(store_aborts_a_lazy_reader_that_is_asleep)
+{
+	expect_abort(_metadata, (struct ambush){ read_a_few, sleep_in_an_escape, 7 });
+}
+
+/* Each new line is a chance to answer. A writer that runs out of patience first is as good. */
+static void keep_missing(void)
+{
+	pass(HELD);
+	while (!peek(WRITING))
+		;
+	for (size_t i = 8; i < LAZY_LINES && !peek(RIVAL_DONE); i++)
+		read_lines(i, i + 1);
+}
+
+TEST(store_aborts_a_lazy_reader_that_answers)
+{
+	expect_abort(_metadata, (struct ambush){ read_a_few, keep_missing, 7 });
+}
+
+static void read_all(void)
+{
+	read_lines(0, ARRAY_SIZE(lines));
+}
+
+static void expect_abort_in_a_new_round(struct __test_metadata *_metadata, size_t victim)
+{
+	for (int point = HOLDER_ATTEMPTS; point <= SEEN; point++)
+		note(point, 0);
+	expect_abort(_metadata, (struct ambush){ read_all, sleep_in_an_escape, victim });
+}
+
+TEST(no_line_is_lost_when_the_lazy_list_overflows)
+{
+	expect_abort_in_a_new_round(_metadata, 0);
+	expect_abort_in_a_new_round(_metadata, ARRAY_SIZE(lines) - 1);
+	/* The reader's other lines bring the end of the list forward by a few. */
+	for (size_t victim = LAZY_LINES - 16; victim <= LAZY_LINES + 1; victim++)
+		expect_abort_in_a_new_round(_metadata, victim);
+}
+
+static void read_in_a_child(void)
+{
+	htm_begin();
+	read_a_few();
+	htm_commit();
+}
+
+TEST(parent_inherits_what_its_child_read_lazily)
+{
+	expect_abort(_metadata, (struct ambush){ read_in_a_child, sleep_in_an_escape, 7 });
+}
+
+static void read_in_a_parallel_child(void)
+{
+	run_on_worker(read_in_a_child);
+}
+
+TEST(parent_inherits_what_its_parallel_child_read_lazily)
+{
+	run_on_worker(yield_unseen);
+	expect_abort(_metadata, (struct ambush){ read_in_a_parallel_child, sleep_in_an_escape, 7 });
 }
 
 TEST_HARNESS_MAIN

@@ -105,6 +105,32 @@ TEST(locked_instruction_on_unguarded_memory_happens_once)
 	EXPECT_EQ(1, counted("irrevocable_atomic"));
 }
 
+/* Another thread may have the local's address. */
+TEST(locked_instruction_on_the_beginning_frame_makes_it_irrevocable)
+{
+	long local = 0;
+
+	if (under_trap())
+		SKIP(return, "trap capture sees only guarded memory");
+	start_counting();
+	htm_begin();
+	asm volatile("lock incq %0" : "+m"(local) : : "cc");
+	htm_commit();
+	EXPECT_EQ(1, local);
+	EXPECT_EQ(1, counted("irrevocable_atomic"));
+}
+
+TEST(fence_on_the_beginning_frame_leaves_it_revocable)
+{
+	start_counting();
+	htm_begin();
+	x.value++;
+	asm volatile("lock orq $0, (%%rsp)" : : : "cc", "memory");
+	htm_commit();
+	EXPECT_EQ(1, x.value);
+	EXPECT_EQ(0, counted("irrevocable"));
+}
+
 TEST(locked_instruction_under_strong_isolation_is_undone)
 {
 	if (!strongly_isolated())
@@ -242,6 +268,31 @@ TEST(irrevocable_is_isolated_from_plain_loads)
 	EXPECT_EQ(2, peek(SEEN));
 	EXPECT_EQ(1, peek(ATTEMPTS));
 	EXPECT_EQ(1, counted("irrevocable"));
+}
+
+static void store_twice_after_a_worker_made_it_irrevocable(void)
+{
+	htm_begin();
+	run_on_worker(htm_become_irrevocable);
+	x.value = 1;
+	pass(HELD);
+	/* Long enough for the worker to fall asleep, and for the load to lose patience. */
+	for (int i = 0; i < 10; i++)
+		linger_until(DONE, 1);
+	x.value = 2;
+	htm_commit();
+}
+
+TEST(idle_worker_does_not_let_plain_loads_overtake)
+{
+	if (!strongly_isolated())
+		SKIP(return, "needs strong isolation");
+	run_on_worker(yield_unseen);
+	start_counting();
+	run_pair(store_twice_after_a_worker_made_it_irrevocable, load_plainly);
+	EXPECT_EQ(2, peek(SEEN));
+	EXPECT_EQ(1, counted("irrevocable_request"));
+	EXPECT_EQ(1, counted("commits"));
 }
 
 TEST_HARNESS_MAIN

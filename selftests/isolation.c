@@ -225,6 +225,38 @@ TEST(write_from_a_closed_page)
 	EXPECT_EQ(1, counted("commits"));
 }
 
+static void write_from_the_neighbour(void *arg __maybe_unused)
+{
+	note(RESULT, write(peek(WRITE_END), &page[1].value, sizeof(long)));
+}
+
+static void load_and_open_the_page(void)
+{
+	bool first;
+
+	htm_begin();
+	first = first_attempt(ATTEMPTS, DONE);
+	note(SEEN, page[0].value);
+	if (first) {
+		htm_escape(write_from_the_neighbour, NULL);
+		pass(HELD);
+		await(DONE, 1);
+	}
+	htm_commit();
+}
+
+TEST(plain_store_aborts_a_reader_whose_escape_opened_the_page)
+{
+	NEEDS_STRONG_ISOLATION();
+	ASSERT_TRUE(open_pipe());
+	start_counting();
+	run_pair(load_and_open_the_page, plain_store);
+	EXPECT_EQ(sizeof(long), peek(RESULT));
+	EXPECT_EQ(5, peek(SEEN));
+	EXPECT_EQ(1, counted("aborts_plain"));
+	EXPECT_EQ(0, counted("irrevocable"));
+}
+
 static void wait_on_the_neighbour(void)
 {
 	struct timespec moment = { .tv_nsec = 1000 };

@@ -272,6 +272,44 @@ TEST(parent_abort_spares_the_stack_of_a_worker_that_moved_on)
 	EXPECT_EQ(1, counted("aborts_cancel"));
 }
 
+static __thread struct line own_line;
+
+static void store_to_own_tls(void *arg __maybe_unused)
+{
+	own_line.value = 1;
+	note(SEEN, (long)&own_line);
+}
+
+/* Stands for whatever that thread does once its task has ended. */
+static void reuse_that_tls(void *arg __maybe_unused)
+{
+	((struct line *)peek(SEEN))->value = 500;
+}
+
+static void cancel_after_a_task_ran_elsewhere(void *arg __maybe_unused)
+{
+	pass(MET);
+	if (htm_begin() == HTM_STARTED) {
+		htm_spawn(store_to_own_tls, NULL);
+		await(SEEN, 1);
+		htm_sync();
+		htm_escape(reuse_that_tls, NULL);
+		htm_cancel();
+	}
+}
+
+/* With two workers, only the main thread can take the inner task, as it waits for the outer. */
+TEST(abort_spares_the_tls_of_a_thread_that_only_ran_a_task)
+{
+	start_counting();
+	htm_spawn(cancel_after_a_task_ran_elsewhere, NULL);
+	await(MET, 1);
+	htm_sync();
+	EXPECT_EQ(500, ((struct line *)peek(SEEN))->value);
+	EXPECT_EQ(1, counted("aborts_cancel"));
+	EXPECT_EQ(0, counted("irrevocable"));
+}
+
 /* Each level adds one to the line. The level at @cancel_at undoes itself and those below. */
 static void descend(struct line *line, int depth, int cancel_at, void (*at_bottom)(void))
 {

@@ -2,11 +2,13 @@
 /* Guarded memory is a shared mapping, and the library has handlers; a program must not notice. */
 #include <pthread.h>
 #include <signal.h>
+#include <sys/resource.h>
 
 #include "lib/test.h"
 
 /* More than there are TMBs. */
 #define MANY_THREADS 600
+#define REEXECUTED "SELFTEST_NO_STACK_LIMIT"
 
 enum {
 	HEAP,
@@ -289,6 +291,75 @@ TEST(transactions_work_with_every_signal_blocked)
 	warm_up();
 	EXPECT_EQ(8, x.value);
 	EXPECT_EQ(9, counted("commits"));
+}
+
+static void fork_beside_a_busy_worker(long i __maybe_unused, void *child)
+{
+	if (gettid() != getpid()) {
+		pass(HELD);
+		await(DONE, 1);
+	} else if (!peek(DONE)) {
+		await(HELD, 1);
+		*(pid_t *)child = fork();
+		/* A child that hangs must not outlive the test. */
+		if (!*(pid_t *)child)
+			alarm(10);
+		pass(DONE);
+	}
+}
+
+TEST(child_forked_in_a_body_does_not_wait_for_the_parents_workers)
+{
+	pid_t child = -1;
+	int status;
+
+	htm_parallel_for(0, 2, fork_beside_a_busy_worker, &child);
+	if (!child) {
+		start_counting();
+		warm_up();
+		_exit(x.value != 8 || counted("commits") != 9);
+	}
+	ASSERT_EQ(child, waitpid(child, &status, 0));
+	EXPECT_EQ(0, status);
+}
+
+/* With no limit, libc says that the main stack reaches down to where the heap ends for now. */
+static void __attribute__((constructor)) cancel_a_store_to_the_grown_heap(void)
+{
+	long *word;
+
+	if (!getenv(REEXECUTED))
+		return;
+	increment(&x.value);
+	for (int i = 0; i < 100; i++)
+		word = opaque(calloc(4, PAGE_BYTES));
+	if (htm_begin() == HTM_STARTED) {
+		WRITE_ONCE(*word, 42);
+		htm_cancel();
+	}
+	printf("%ld after %ld cancel", READ_ONCE(*word), htm_counter("aborts_cancel"));
+	fflush(stdout);
+	_exit(0);
+}
+
+static void reexecute_with_no_stack_limit(void)
+{
+	if (!setrlimit(RLIMIT_STACK, &(struct rlimit){ RLIM_INFINITY, RLIM_INFINITY }) &&
+	    !setenv(REEXECUTED, "1", 1))
+		execl("/proc/self/exe", "processes", NULL);
+}
+
+TEST(heap_stores_are_undone_with_no_stack_limit)
+{
+	struct ending ending;
+	struct rlimit limit;
+
+	ASSERT_EQ(0, getrlimit(RLIMIT_STACK, &limit));
+	if (limit.rlim_max != RLIM_INFINITY)
+		SKIP(return, "the stack has a hard limit");
+	ending = run_process(reexecute_with_no_stack_limit);
+	EXPECT_EQ(0, ending.status);
+	EXPECT_STREQ("0 after 1 cancel", ending.output);
 }
 
 TEST_HARNESS_MAIN

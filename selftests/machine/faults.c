@@ -107,6 +107,18 @@ TEST(a_transactions_fault_is_its_request)
 	EXPECT_TRUE(aborted_by(reader, tid, HTMEMU_ABORT_CONFLICT));
 }
 
+TEST(an_unseen_cpu_makes_no_request)
+{
+	int holder = start_claimed(HTMEMU_SETUP_STRONG), tid = begin(HTMEMU_ROOT);
+
+	act_as(tid);
+	core_store(&rig.state->cpu[1].unseen, 1);
+	EXPECT_EQ(ACK, response_to(rig.view, HTMEMU_WRITE));
+	EXPECT_FALSE(has_written(tid, (uintptr_t)rig.view) || is_aborted(holder));
+	core_store(&rig.state->cpu[1].unseen, 0);
+	EXPECT_EQ(NACK(holder), response_to(rig.view, HTMEMU_WRITE));
+}
+
 TEST(an_aborted_or_ended_transaction_makes_no_request)
 {
 	int tid = start_claimed(0), child = begin(tid);

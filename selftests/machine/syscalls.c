@@ -175,6 +175,44 @@ TEST_F(call, passes_an_irrevocable_transaction)
 	EXPECT_FALSE(is_aborted(holder));
 }
 
+static int first_mark(void)
+{
+	return core_load((uint8_t *)rig.state + HTMEMU_CLOSED_OFFSET);
+}
+
+TEST_F(call, leaves_its_holders_page_ajar_until_a_seal)
+{
+	int holder = begin(HTMEMU_ROOT);
+
+	claim_page(holder, 0);
+	act_as(holder);
+	ASSERT_TRUE(self->run());
+	EXPECT_EQ(HTMEMU_MARK_AJAR, first_mark());
+	EXPECT_NE(0, core_load(&rig.state->ajar));
+	EXPECT_FALSE(traps(rig.view));
+
+	ASSERT_EQ(0, seal(holder));
+	EXPECT_EQ(0, core_load(&rig.state->ajar));
+	EXPECT_TRUE(traps(rig.view));
+	EXPECT_EQ(HTMEMU_MARK_AJAR, first_mark());
+
+	end(holder);
+	EXPECT_FALSE(traps(rig.view));
+	EXPECT_EQ(HTMEMU_MARK_OPEN, first_mark());
+}
+
+TEST_F(call, leaves_no_page_ajar_where_no_line_is_held)
+{
+	int tid = begin(HTMEMU_ROOT);
+
+	claim_page(tid, 1);
+	ASSERT_EQ(0, close_page(tid, 0));
+	act_as(tid);
+	ASSERT_TRUE(self->run());
+	EXPECT_EQ(HTMEMU_MARK_OPEN, first_mark());
+	EXPECT_EQ(0, core_load(&rig.state->ajar));
+}
+
 static void *sleep_on_the_page(void *arg __maybe_unused)
 {
 	return (void *)syscall(SYS_futex, rig.view, FUTEX_WAIT, 0, NULL);

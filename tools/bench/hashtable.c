@@ -37,7 +37,7 @@ TX_SAFE void hashtable_insert(struct hashtable *table, long key)
 		STORE(entry->count, LOAD(entry->count) + 1);
 		return;
 	}
-	entry = malloc(sizeof(*entry));
+	entry = MALLOC(sizeof(*entry));
 	STORE(entry->key, key);
 	STORE(entry->count, 1);
 	STORE(entry->next, first);
@@ -56,7 +56,7 @@ bool hashtable_drain(struct hashtable *table, long counts[KEYS])
 				return false;
 			counts[key] = entry->count;
 			table->buckets[i] = entry->next;
-			free(entry);
+			FREE(entry);
 		}
 	}
 	return true;

@@ -94,7 +94,7 @@ TX_SAFE void rbtree_insert(struct rbtree *tree, long key)
 		parent = node;
 		link = &node->child[key > here];
 	}
-	node = malloc(sizeof(*node));
+	node = MALLOC(sizeof(*node));
 	STORE(node->key, key);
 	STORE(node->child[0], NULL);
 	STORE(node->child[1], NULL);
@@ -123,7 +123,7 @@ static int drain(struct node *node, const struct node *parent, long low, long hi
 		return -1;
 	counts[node->key] = node->count;
 	left += !node->red;
-	free(node);
+	FREE(node);
 	return left;
 }
 

@@ -13,6 +13,11 @@
 #define STORE(place, value) ((place) = (value))
 #endif
 
+#ifndef MALLOC
+#define MALLOC(size) malloc(size)
+#define FREE(block) free(block)
+#endif
+
 #ifndef TX_SAFE
 #define TX_SAFE /* may be called in a transaction */
 #define TX_PURE /* and touches no shared memory */

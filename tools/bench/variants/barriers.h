@@ -4,6 +4,8 @@
 
 #define LOAD(place) htm_load(&(place))
 #define STORE(place, value) htm_store(&(place), value)
+#define MALLOC(size) htm_malloc(size)
+#define FREE(block) htm_free(block)
 
 #define ATOMICALLY(statement)         \
 	do {                          \
