@@ -151,8 +151,10 @@ struct htmemu_info {
 	__u32 size;
 	__u32 abi; /* out */
 	__u64 ops; /* out: bit N is set if the module has enum htmemu_op N */
-	__u64 features; /* out: none yet */
+	__u64 features; /* out */
 };
+
+#define HTMEMU_FEATURE_TRACE 0x1 /* the tracepoints, HTMEMU_TRACE, and htmemu_cpu.traced */
 
 struct htmemu_setup {
 	__u32 size;
@@ -268,7 +270,8 @@ struct htmemu_cpu {
 	__u64 thread; /* its FS base */
 	__u32 tid;
 	__u32 unseen; /* non-zero: its faults are acked with no request */
-	__u32 pad[12];
+	__u32 traced; /* non-zero: its faults get HTMEMU_WAIT, and it makes the requests itself */
+	__u32 pad[11];
 };
 
 /* Filled in by the module, which puts its index in RAX and points RIP at the handler. */
