@@ -7,6 +7,7 @@
  * that touch faults, and the child is put right from there instead.
  */
 #include <pthread.h>
+#include <unistd.h>
 
 #include "capture/capture.h"
 #include "machine/guard.h"
@@ -25,7 +26,7 @@ static void before(void)
 	forking.entered = thread->mode != MODE_RUNTIME;
 	runtime_enter(thread);
 	if (thread->txn) {
-		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_SYSCALL);
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_SYSCALL, (uintptr_t)fork);
 	} else {
 		forking.freeze = (struct txn){ 0 };
 		token_take(thread, &forking.freeze);
@@ -55,6 +56,7 @@ static void begin_again(struct thread *thread, struct txn *txn)
 	if (txn->parent)
 		begin_again(thread, txn->parent);
 	txn->lock = 0;
+	txn->traced.id = 0;
 	txn->tid = txn->owner == txn ? tid_get(thread, MAX_TXN_TID) : txn->owner->tid;
 	if (txn->owner == txn) {
 		machine_begin(&thread->cpu, txn->tid, txn->parent ? txn->parent->tid : HTMEMU_ROOT,

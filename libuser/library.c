@@ -51,6 +51,7 @@ static __attribute__((constructor)) void start(void)
 		guard_start();
 		dl_iterate_phdr(guard_globals, NULL);
 	}
+	trace_start();
 	lazy_start(!guarding());
 	malloc_start();
 	signals_start();
@@ -72,5 +73,6 @@ static __attribute__((destructor)) void finish(void)
 			dprintf(2, "htmemu: cannot write the statistics to '%s': %s\n",
 				options.stats, strerror(-err));
 	}
+	trace_new_code();
 	threads_release_rows();
 }

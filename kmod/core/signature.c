@@ -50,8 +50,11 @@ static void bloom_or(const struct signature *sig, __u32 word, __u64 bits)
 		saturate(sig);
 }
 
+/* The count is only for statistics, and misses the lines that were false positives. */
 static void bloom_insert(const struct signature *sig, __u64 line)
 {
+	if (!bloom_contains(*sig, line))
+		core_store(&sig->shared->count, core_load(&sig->shared->count) + 1);
 	for (__u32 i = 0; i < sig->core->filter.hashes; i++) {
 		__u32 bit = bloom_bit(sig, line, i);
 
@@ -205,5 +208,7 @@ void sig_merge(struct signature to, struct signature from, __u64 address, __u64 
 	} else if ((__u8)head) {
 		for (__u32 word = 0; word < bloom_words(&from); word++)
 			bloom_or(&to, word, sig_peek(&from, word));
+		core_store(&to.shared->count,
+			   core_load(&to.shared->count) + core_load(&from.shared->count));
 	}
 }

@@ -33,13 +33,13 @@ static int (*libc_dlclose)(void *handle);
 static bool has_xsave;
 
 static uint32_t lock;
-static struct emitter emitter = { space[0], space[1], slots, OUTER };
+static struct emitter emitter = { .hot = space[0], .cold = space[1], .slots = slots };
 static struct code_region region;
 static uint8_t vector_state[VECTOR_STATE_SIZE] __attribute__((aligned(64)));
 
 static uint64_t key_of(uintptr_t pc, enum variant variant)
 {
-	return pc << 2 | variant;
+	return pc << 3 | current->tracer.on << 2 | variant;
 }
 
 static const struct translation **bucket_of(uint64_t key)
@@ -69,12 +69,19 @@ static bool has_room(void)
 static const uint8_t *translate(uintptr_t pc, enum variant variant)
 {
 	struct translation *translation;
+	struct emitter before;
 	const uint8_t *code;
 
 	region_build(&region, pc, variant);
 	emitter.variant = variant;
 	emitter.hot = (uint8_t *)align_up((uintptr_t)emitter.hot, CODE_ALIGNMENT);
+	emitter.traced = current->tracer.on;
+	before = emitter;
 	code = emit_region(&emitter, &region);
+	if (perf_map_wanted) {
+		code_name((struct range){ (uintptr_t)before.hot, emitter.hot - before.hot }, pc);
+		code_name((struct range){ (uintptr_t)before.cold, emitter.cold - before.cold }, pc);
+	}
 
 	translation = (struct translation *)align_up((uintptr_t)emitter.cold, sizeof(void *));
 	emitter.cold = (uint8_t *)(translation + 1);

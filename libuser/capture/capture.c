@@ -43,7 +43,7 @@ void capture_retire(struct thread *thread)
 
 void capture_refresh(struct thread *thread)
 {
-	uint64_t generation = core_load(&code_generation);
+	uint64_t generation = 2 * core_load(&code_generation) + thread->tracer.on;
 
 	if (likely(thread->code_generation == generation))
 		return;
@@ -70,7 +70,8 @@ void capture_begin(struct thread *thread, struct txn *txn)
 
 	txn->frames.count = 0;
 	if (!can_use_stack(thread, txn)) {
-		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_INSTRUCTION);
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_INSTRUCTION,
+				       txn->scope.checkpoint.rip - 1);
 		return;
 	}
 	if (txn->scope.mode == MODE_TRAPPED)

@@ -103,7 +103,7 @@ void capture_start(void);
 /* In the child of a fork(). */
 void capture_restart(void);
 
-/* cache.c. NULL if the code cache is full. */
+/* cache.c. With notes, if the calling thread is traced. NULL if the code cache is full. */
 const uint8_t *translation_of(uintptr_t pc, enum variant variant);
 bool in_code_cache(uintptr_t address);
 void cache_start(void);
@@ -114,6 +114,8 @@ extern uint64_t code_generation;
 /* maps.c, under the code cache's lock. The file-backed code around @pc, or an empty range. */
 struct range code_around(uintptr_t pc);
 bool is_constant(uintptr_t address, size_t size);
+/* Tells perf that @code is the translation of @pc. */
+void code_name(struct range code, uintptr_t pc);
 /* Looks at the mappings again. True if code that was translated has gone. */
 bool maps_refresh(void);
 
@@ -137,7 +139,7 @@ extern __thread uintptr_t syscall_site;
 
 /* locking.c */
 void locking_divert(void);
-void locking_reached(void);
+void locking_reached(uintptr_t return_address);
 struct range relro_of(const struct dl_phdr_info *object);
 
 #pragma GCC visibility pop

@@ -271,6 +271,23 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 	asm_aim(asked, *at);
 }
 
+/* trace_note(). */
+static void note_access(uint8_t **at, const struct check *check)
+{
+	uint64_t what = note_of(check->insn->pc, check->access & MISS_SIZE,
+				check->access & MISS_WRITE);
+	int address = check->loan.gpr[0], note = check->loan.gpr[1];
+	struct operand half = int_field(FIELD_AT(tracer.notes[0].what, note, NO_INDEX));
+
+	ASM(at, MOV, r32(note), int_field(FIELD(tracer.noted)));
+	ASM(at, AND, r32(note), imm((NR_NOTES - 1) * sizeof(struct note)));
+	ASM(at, MOV, FIELD_AT(tracer.notes[0].address, note, NO_INDEX), r64(address));
+	ASM(at, MOV, half, imm((int32_t)what));
+	half.zydis.mem.displacement += sizeof(int32_t);
+	ASM(at, MOV, half, imm((int32_t)(what >> 32)));
+	ASM(at, ADD, int_field(FIELD(tracer.noted)), imm(sizeof(struct note)));
+}
+
 static bool can_hit(uint32_t access)
 {
 	uint32_t size = access & MISS_SIZE;
@@ -291,6 +308,8 @@ static void emit_check(const struct check *check)
 	if (check->access & MISS_BIT_OFFSET)
 		load_extra(hot, check);
 	loan_save_flags(hot, check->insn, &check->loan);
+	if (check->emitter->traced)
+		note_access(hot, check);
 	if (!can_hit(check->access))
 		asm_jump(hot, ALWAYS, *cold);
 	else if (check->access & MISS_WRITE)

@@ -77,7 +77,7 @@ uintptr_t capture_go_native(struct thread *thread, uintptr_t pc, enum htmemu_irr
 	bool revocable = is_revocable(thread);
 
 	if (revocable)
-		txn_become_irrevocable(thread, why);
+		txn_become_irrevocable(thread, why, pc);
 	/* After an atomic instruction's next fault it can be displaced. Others never can. */
 	if (thread->stepping && !(revocable && why == HTMEMU_IRREVOCABLE_ATOMIC)) {
 		plain_release(thread);
@@ -155,6 +155,7 @@ static uintptr_t handle(struct thread *thread, struct regs *regs, const struct e
 
 void capture_exit(struct thread *thread, struct regs *regs, const struct exit *exit)
 {
+	thread->tracer.ip = exit->pc;
 	thread->next = handle(thread, regs, exit);
 }
 

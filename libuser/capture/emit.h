@@ -8,7 +8,7 @@
 #pragma GCC visibility push(hidden)
 
 /* No instruction's translation takes more of either part of the cache. */
-#define MAX_BYTES_PER_INSN 640
+#define MAX_BYTES_PER_INSN 1024
 #define MAX_SLOTS_PER_INSN 2
 
 /* What runs on a hit goes in @hot, and the rest in @cold. */
@@ -17,6 +17,7 @@ struct emitter {
 	uint8_t *cold;
 	const uint8_t **slots;
 	enum variant variant;
+	bool traced;
 };
 
 /* Registers borrowed from the program, and what it takes to give them back. */

@@ -21,14 +21,14 @@ static const char *const patterns[] = {
 	"@(?(s)rand?(om)|exit|atexit|__cxa_atexit|dlopen|pthread_create|system|sem_@(post|*wait))",
 };
 
-void locking_reached(void)
+void locking_reached(uintptr_t return_address)
 {
 	struct thread *thread = current;
 
 	if (!thread || thread->mode != MODE_TRAPPED)
 		return;
 	runtime_enter(thread);
-	txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_ATOMIC);
+	txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_ATOMIC, return_address - 1);
 	runtime_leave(thread);
 }
 

@@ -5,16 +5,16 @@
  * so this asks the kernel.
  */
 #include <fcntl.h>
+#include <limits.h>
 
 #include "capture.h"
 
 #define MAX_MAPPINGS 8192
-/* Enough for the fields, and a name as short as the vDSO's. */
-#define LINE_START 128
+#define MAX_LINE (128 + PATH_MAX)
 
 struct mapping {
 	struct range range;
-	uint64_t inode;
+	uint64_t inode, offset;
 	bool code;
 	bool used; /* by a translation */
 };
@@ -48,8 +48,6 @@ static bool names_vdso(const char *text)
 {
 	const char *name = "[vdso]";
 
-	while (*text == ' ')
-		text++;
 	while (*name && *name == *text)
 		name++, text++;
 	return !*name;
@@ -64,10 +62,15 @@ static void parse_line(struct table *into, const char *text)
 	mapping.range.size = parse_number(&text, 16) - mapping.range.start;
 	permissions = text;
 	text += sizeof("rwxp");
-	for (int field = 0; field < 3; field++)
-		parse_number(&text, 16);
+	mapping.offset = parse_number(&text, 16);
+	parse_number(&text, 16);
+	parse_number(&text, 16);
 	mapping.inode = parse_number(&text, 10);
 	mapping.code = permissions[2] == 'x';
+	while (*text == ' ')
+		text++;
+	if (perf_map_wanted && mapping.code && mapping.inode)
+		perf_map_meet_file(mapping.inode, text);
 
 	if (permissions[0] == 'r' && permissions[1] == '-' && permissions[3] == 'p' &&
 	    (mapping.inode || names_vdso(text)) && into->count < MAX_MAPPINGS)
@@ -76,9 +79,8 @@ static void parse_line(struct table *into, const char *text)
 
 static void read_table(struct table *into)
 {
-	static char buffer[HTMEMU_PAGE_SIZE];
+	static char buffer[HTMEMU_PAGE_SIZE], line[MAX_LINE];
 	long got, fd = sys(open, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
-	char line[LINE_START] = "";
 	size_t length = 0;
 
 	if (fd < 0)
@@ -133,12 +135,21 @@ struct range code_around(uintptr_t pc)
 	/* A library that was being loaded at the last look may have been seen with read-only data. */
 	if (!mapping || !mapping->used) {
 		reread();
+		trace_new_code();
 		mapping = find(table, pc);
 	}
 	if (!mapping || !mapping->code)
 		return (struct range){ 0, 0 };
 	mapping->used = true;
 	return mapping->range;
+}
+
+void code_name(struct range code, uintptr_t pc)
+{
+	const struct mapping *mapping = find(table, pc);
+
+	if (mapping && code.size)
+		perf_map_add(code, mapping->inode, mapping->offset + pc - mapping->range.start);
 }
 
 bool is_constant(uintptr_t address, size_t size)

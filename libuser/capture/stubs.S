@@ -120,6 +120,7 @@
 	hidden	locking_entry
 	push_clobbered
 	.cfi_adjust_cfa_offset CLOBBERED_SIZE
+	mov	CLOBBERED_SIZE(%rsp), %rdi
 	call	locking_reached
 	pop_clobbered
 	.cfi_adjust_cfa_offset -CLOBBERED_SIZE

@@ -141,9 +141,10 @@ void syscall_caught(ucontext_t *context)
 
 	if (thread && thread->mode == MODE_TRAPPED) {
 		runtime_enter(thread);
-		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_SYSCALL);
-		runtime_leave(thread);
 		context->uc_mcontext.gregs[REG_RIP] -= SYSCALL_LENGTH;
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_SYSCALL,
+				       context->uc_mcontext.gregs[REG_RIP]);
+		runtime_leave(thread);
 	} else {
 		run_for_program(context);
 	}

@@ -6,6 +6,7 @@
 #include "machine/guard.h"
 
 #define TICK_NS 2000000
+#define FAULT_WAS_WRITE 0x2
 
 /* The places of the general registers in a ucontext_t. */
 static const int context_slot[NR_GPRS] = { REG_RAX, REG_RCX, REG_RDX, REG_RBX, REG_RSP, REG_RBP,
@@ -33,6 +34,10 @@ void trap_handle(struct regs *regs)
 	thread->step.granted = trap.response == HTMEMU_ACK ?
 				       align_down(trap.address, LINE_SIZE) + trap.access :
 				       UINTPTR_MAX;
+	if (!thread->txn)
+		trace_turn(&thread->tracer, trace_wanted());
+	if (thread->tracer.on)
+		trace_fault(&thread->tracer, &trap);
 	if (thread->mode > MODE_RUNTIME)
 		abort_if_doomed(thread);
 	if (thread->mode == MODE_RUNTIME)
@@ -81,6 +86,7 @@ static bool closed_page_fault(uintptr_t address, greg_t *regs)
 		trap->rip = regs[REG_RIP];
 		trap->rax = regs[REG_RAX];
 		trap->address = address;
+		trap->access = regs[REG_ERR] & FAULT_WAS_WRITE ? HTMEMU_WRITE : HTMEMU_READ;
 		trap->response = HTMEMU_WAIT;
 		regs[REG_RAX] = index;
 		regs[REG_RIP] = (greg_t)trap_entry;

@@ -151,8 +151,9 @@ uint32_t machine_fetch_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
 {
 	enum htmemu_op op = access == HTMEMU_WRITE ? HTMEMU_OP_FETCH_EXCLUSIVE :
 						     HTMEMU_OP_FETCH_SHARED;
+	const struct htmemu_insn insn = { .op = op, .tid = tid, .arg = address };
 
-	return machine_do(cpu, (struct htmemu_insn){ .op = op, .tid = tid, .arg = address });
+	return cpu->tracer ? machine.observe_fetch(cpu, insn) : machine_do(cpu, insn);
 }
 
 bool machine_doom(struct cpu *cpu, uint32_t tid, uint64_t state, uint32_t ctid,

@@ -14,6 +14,7 @@
 /* A thread, as the machine sees it. */
 struct cpu {
 	struct counters *counters;
+	struct tracer *tracer; /* while it is traced */
 	uint32_t index;
 	uint32_t tid; /* for whom its faults are requests; HTMEMU_NR_TIDS until that is first set */
 };
@@ -22,6 +23,8 @@ struct machine {
 	struct core core;
 	int fd; /* the device, or -1 on the embedded back end */
 	bool fastpath;
+	/* Runs a traced thread's fetch instructions. */
+	uint32_t (*observe_fetch)(struct cpu *cpu, struct htmemu_insn insn);
 };
 
 extern struct machine machine;

@@ -96,6 +96,8 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 	capture_rollback(txn);
 	blocks_settle(thread, &txn->logs.blocks, false);
 	count(&thread->cpu, COUNT_ABORTS + cause);
+	if (txn->traced.id)
+		trace_abort(&thread->tracer, cause, ctid);
 
 	attempt = txn->attempt;
 	if (cause != HTMEMU_ABORT_SIGNAL)

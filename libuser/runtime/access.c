@@ -65,25 +65,23 @@ static __attribute__((noinline)) uintptr_t acquire_guarded(struct thread *thread
 
 static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htmemu_access access)
 {
-	uintptr_t where = line;
-
 	if (unlikely(guarding()))
-		where = acquire_guarded(thread, line, access);
-	else if (!is_dead(thread, line))
+		return acquire_guarded(thread, line, access);
+	if (!is_dead(thread, line))
 		policy->acquire[access](thread, line);
-	cache_fill_read(&thread->cache, line, where);
-	return where;
+	return line;
 }
 
 static uintptr_t read_line(struct thread *thread, uintptr_t line)
 {
+	uintptr_t where = line;
+
 	if (thread->cache.read_tag[read_index(line)] == line)
 		return thread->cache.read_where[read_index(line)];
-	if (lazy_read(&thread->cache.filled, line)) {
-		cache_set_read(&thread->cache, line, line);
-		return line;
-	}
-	return acquire(thread, line, HTMEMU_READ);
+	if (!lazy_read(&thread->cache.filled, line))
+		where = acquire(thread, line, HTMEMU_READ);
+	cache_fill_read(&thread->cache, line, where);
+	return where;
 }
 
 static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t bytes)
@@ -93,7 +91,7 @@ static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t byte
 
 	if (entry->tag != line) {
 		entry->where = acquire(thread, line, HTMEMU_WRITE);
-		cache_tag_write(&thread->cache, line);
+		cache_fill_write(&thread->cache, line);
 		entry->ready[0] = dead_bytes(thread, line);
 		if (unlikely(thread->stepping && step_is_untracked(thread, line, entry->where)))
 			entry->ready[0] = ~0ULL;
@@ -176,10 +174,17 @@ static void copy_bytes(void *to, const void *from, size_t size)
 		((char *)to)[done] = ((const char *)from)[done];
 }
 
+static void note_access(struct thread *thread, uintptr_t address, size_t size, bool write)
+{
+	if (unlikely(thread->tracer.on))
+		trace_note(&thread->tracer, address, note_of(thread->tracer.ip, size, write));
+}
+
 void access_copy_in(struct thread *thread, void *buffer, uintptr_t address, size_t size)
 {
 	for (size_t done = 0, part; done < size; done += part) {
 		part = part_in_line(address + done, size - done);
+		note_access(thread, address + done, part, false);
 		copy_bytes((char *)buffer + done,
 			   (const void *)access_read(thread, address + done, part), part);
 	}
@@ -189,6 +194,7 @@ void access_copy_out(struct thread *thread, uintptr_t address, const void *buffe
 {
 	for (size_t done = 0, part; done < size; done += part) {
 		part = part_in_line(address + done, size - done);
+		note_access(thread, address + done, part, true);
 		copy_bytes((void *)access_write(thread, address + done, part),
 			   (const char *)buffer + done, part);
 	}
@@ -200,7 +206,7 @@ void access_raise_floor(struct thread *thread, uintptr_t sp)
 
 	/* Only a program that switches stacks gets this far above its own frames. */
 	if (in_range(thread->own_stack, floor) != in_range(thread->own_stack, sp)) {
-		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_INSTRUCTION);
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_INSTRUCTION, thread->tracer.ip);
 		return;
 	}
 	/* No other thread uses a frame that has returned, so this asks nobody. */

@@ -69,7 +69,7 @@ void gate_htm_become_irrevocable(void)
 	struct thread *thread = enter_from("htm_become_irrevocable");
 
 	if (thread->txn)
-		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_REQUEST);
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_REQUEST, gate_caller());
 	runtime_leave(thread);
 }
 

@@ -12,6 +12,8 @@ static inline struct thread *barrier_thread(void)
 	return likely(thread && thread->mode == MODE_BARRIERS) ? thread : NULL;
 }
 
+#define CALLER ((uintptr_t)__builtin_return_address(0) - 1)
+
 /* The program's code is not sandboxed here, so it must never see a value that a writer changed. */
 static inline void validate(struct thread *thread)
 {
@@ -40,6 +42,9 @@ static __always_inline uint64_t load(const void *addr, size_t size)
 		__builtin_memcpy(&value, addr, size);
 		return value;
 	}
+	if (unlikely(thread->tracer.on))
+		trace_note(&thread->tracer, address,
+			   note_of(thread->tracer.ip = CALLER, size, false));
 	offset = address - thread->cache.read_tag[read_index(address)];
 	if (likely(offset <= LINE_SIZE - size)) {
 		address = thread->cache.read_where[read_index(address)] + offset;
@@ -64,6 +69,9 @@ static __always_inline void store(void *addr, uint64_t value, size_t size)
 		__builtin_memcpy(addr, &value, size);
 		return;
 	}
+	if (unlikely(thread->tracer.on))
+		trace_note(&thread->tracer, address,
+			   note_of(thread->tracer.ip = CALLER, size, true));
 	entry = &thread->cache.write[write_index(address)];
 	offset = address - entry->tag;
 	if (likely(offset < LINE_SIZE && entry->ready[__builtin_ctz(size)] >> offset & 1))
@@ -95,6 +103,7 @@ void htm_read(void *dst, const void *shared, size_t size)
 		memmove(dst, shared, size);
 		return;
 	}
+	thread->tracer.ip = CALLER;
 	access_copy_in(thread, dst, (uintptr_t)shared, size);
 	validate(thread);
 }
@@ -103,8 +112,10 @@ void htm_write(void *shared, const void *src, size_t size)
 {
 	struct thread *thread = barrier_thread();
 
-	if (thread)
-		access_copy_out(thread, (uintptr_t)shared, src, size);
-	else
+	if (!thread) {
 		memmove(shared, src, size);
+		return;
+	}
+	thread->tracer.ip = CALLER;
+	access_copy_out(thread, (uintptr_t)shared, src, size);
 }

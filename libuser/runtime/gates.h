@@ -12,6 +12,9 @@
 
 extern const char gates_start[], gates_end[];
 
+/* In gate_NAME: an address within the program's call to NAME, above the gate's own two words. */
+#define gate_caller() (((const uintptr_t *)__builtin_frame_address(0))[3] - 1)
+
 /* api.c */
 noreturn void gate_htm_cancel(void);
 noreturn void gate_htm_restart(void);

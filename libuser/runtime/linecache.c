@@ -2,9 +2,10 @@
 /* Emptying the line cache, in time that follows what was put in it. */
 #include "linecache.h"
 
-static void drop_write(struct line_cache *cache, unsigned int index)
+static void drop_both(struct line_cache *cache, unsigned int index)
 {
-	cache->write[index].tag = empty_tag(index);
+	cache_drop_read(cache, index);
+	cache->write[index % WRITE_LINES].tag = empty_tag(index % WRITE_LINES);
 }
 
 void cache_flush_used(struct line_cache *cache)
@@ -12,14 +13,15 @@ void cache_flush_used(struct line_cache *cache)
 	unsigned int reads = cache->filled.count, writes = cache->nr_written;
 
 	lazy_stop(&cache->filled, true);
-	for (unsigned int i = 0; i < reads; i++)
-		cache_drop_read(cache, read_index(cache->filled.lines[i]));
-	for (unsigned int i = 0; i < READ_LINES && reads == LIST_SIZE; i++)
-		cache_drop_read(cache, i);
-	for (unsigned int i = 0; i < writes; i++)
-		drop_write(cache, cache->written[i]);
-	for (unsigned int i = 0; i < WRITE_LINES && writes == ARRAY_SIZE(cache->written); i++)
-		drop_write(cache, i);
+	if (reads == LIST_SIZE || writes == ARRAY_SIZE(cache->written)) {
+		for (unsigned int i = 0; i < READ_LINES; i++)
+			drop_both(cache, i);
+	} else {
+		for (unsigned int i = 0; i < reads; i++)
+			cache_drop_read(cache, read_index(cache->filled.lines[i]));
+		for (unsigned int i = 0; i < writes; i++)
+			drop_both(cache, cache->written[i]);
+	}
 	cache->filled.count = 0;
 	cache->nr_written = 0;
 }

@@ -32,7 +32,7 @@ struct line_cache {
 	void *write_note[WRITE_LINES];
 	/* What a flush has to empty. If a list is full, that is the whole table. */
 	unsigned int nr_written;
-	uint8_t written[WRITE_LINES / 2];
+	uint16_t written[WRITE_LINES / 2]; /* as read indices */
 	struct line_list filled;
 };
 
@@ -62,7 +62,8 @@ static inline void cache_fill_read(struct line_cache *cache, uintptr_t line, uin
 	struct line_list *list = &cache->filled;
 
 	cache_set_read(cache, line, where);
-	if (list->count < LIST_SIZE) {
+	/* A lazy read has listed it already. */
+	if (list->count < LIST_SIZE && (!list->count || list->lines[list->count - 1] != line)) {
 		list->lines[list->count] = line;
 		core_store(&list->count, list->count + 1);
 	}
@@ -73,11 +74,13 @@ static inline void cache_drop_read(struct line_cache *cache, unsigned int index)
 	cache->read_tag[index] = empty_tag(index);
 }
 
-static inline void cache_tag_write(struct line_cache *cache, uintptr_t line)
+/* The entry's @where is set. A line that may be written may be read. */
+static inline void cache_fill_write(struct line_cache *cache, uintptr_t line)
 {
 	cache->write[write_index(line)].tag = line;
+	cache_set_read(cache, line, cache->write[write_index(line)].where);
 	if (cache->nr_written < ARRAY_SIZE(cache->written))
-		cache->written[cache->nr_written++] = write_index(line);
+		cache->written[cache->nr_written++] = read_index(line);
 }
 
 static inline void cache_allow_bytes(struct write_entry *entry, uint64_t bytes)
@@ -95,7 +98,7 @@ void cache_flush_used(struct line_cache *cache);
 
 static inline void cache_flush(struct line_cache *cache)
 {
-	if (cache->filled.count || core_load(&cache->filled.state) != LAZY_OFF)
+	if (cache->filled.count || cache->nr_written || core_load(&cache->filled.state) != LAZY_OFF)
 		cache_flush_used(cache);
 }
 

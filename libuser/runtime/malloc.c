@@ -58,6 +58,8 @@ static void *allocate(size_t alignment, size_t size, bool zero)
 
 static void release(void *block)
 {
+	if (unlikely(blocks_noted))
+		block_forget(block);
 	if (in_heap(block))
 		heap_free(block);
 	else
@@ -128,16 +130,28 @@ static void *allocate_for(struct thread *thread, size_t alignment, size_t size, 
 	return block;
 }
 
+static void *noted(void *block, size_t size, uintptr_t caller)
+{
+	if (block && machine.core.state && unlikely(trace_wanted()))
+		block_note(block, size, caller);
+	return block;
+}
+
+static void *allocate_plainly(size_t alignment, size_t size, bool zero, uintptr_t caller)
+{
+	return noted(allocate_for(enter_if(MODE_TRAPPED), alignment, size, zero), size, caller);
+}
+
 void *gate_malloc(size_t size)
 {
-	return allocate_for(enter_if(MODE_TRAPPED), MALLOC_ALIGNMENT, size, false);
+	return allocate_plainly(MALLOC_ALIGNMENT, size, false, gate_caller());
 }
 
 void *gate_calloc(size_t count, size_t size)
 {
 	if (__builtin_mul_overflow(count, size, &size))
 		return or_enomem(NULL);
-	return allocate_for(enter_if(MODE_TRAPPED), MALLOC_ALIGNMENT, size, true);
+	return allocate_plainly(MALLOC_ALIGNMENT, size, true, gate_caller());
 }
 
 void *gate_memalign(size_t alignment, size_t size)
@@ -146,10 +160,10 @@ void *gate_memalign(size_t alignment, size_t size)
 		errno = EINVAL;
 		return NULL;
 	}
-	if (alignment <= MALLOC_ALIGNMENT)
-		return gate_malloc(size);
-	return allocate_for(enter_if(MODE_TRAPPED), 2UL << (63 - __builtin_clzl(alignment - 1)),
-			    size, false);
+	if (alignment < MALLOC_ALIGNMENT)
+		alignment = MALLOC_ALIGNMENT;
+	return allocate_plainly(2UL << (63 - __builtin_clzl(alignment - 1)), size, false,
+				gate_caller());
 }
 
 static void free_for(struct thread *thread, void *block)
@@ -170,7 +184,8 @@ void gate_free(void *block)
 
 void *gate_htm_malloc(size_t size)
 {
-	return allocate_for(enter_if(MODE_BARRIERS), MALLOC_ALIGNMENT, size, false);
+	return noted(allocate_for(enter_if(MODE_BARRIERS), MALLOC_ALIGNMENT, size, false), size,
+		     gate_caller());
 }
 
 void gate_htm_free(void *block)
@@ -197,23 +212,30 @@ static void *move_and_log(struct thread *thread, void *block, size_t size)
 	return moved;
 }
 
+static void *resize(void *block, size_t size)
+{
+	if (unlikely(blocks_noted))
+		block_forget(block);
+	return in_heap(block) ? or_enomem(heap_resize(block, size)) : __libc_realloc(block, size);
+}
+
 void *gate_realloc(void *block, size_t size)
 {
 	struct thread *thread;
 
 	if (!block)
-		return gate_malloc(size);
+		return allocate_plainly(MALLOC_ALIGNMENT, size, false, gate_caller());
 	if (!size) {
 		gate_free(block);
 		return NULL;
 	}
 	thread = enter_if(MODE_TRAPPED);
 	if (!thread)
-		return in_heap(block) ? or_enomem(heap_resize(block, size)) :
-					__libc_realloc(block, size);
+		return noted(resize(block, size), size, gate_caller());
+	thread->tracer.ip = gate_caller();
 	block = move_and_log(thread, block, size);
 	runtime_leave(thread);
-	return block;
+	return noted(block, size, gate_caller());
 }
 
 size_t gate_malloc_usable_size(void *block)

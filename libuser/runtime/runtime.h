@@ -79,6 +79,7 @@ struct txn {
 	struct txn *token_from; /* the ancestor that held the token before */
 	uint32_t stop; /* 1 + the cause of an abort that its TMB does not show */
 	const struct thread *thread; /* that began it */
+	struct traced_txn traced;
 	struct {
 		uint64_t *copy;
 		size_t count, capacity;
@@ -191,8 +192,8 @@ void token_give_back(struct thread *thread, struct txn *txn);
 bool token_allows_child(const struct txn *parent);
 /* In the child of a fork(). */
 void token_restart(void);
-/* Returns once the current transaction is irrevocable, or aborts it. */
-void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why);
+/* Returns once the current transaction is irrevocable, or aborts it. @ip is to blame. */
+void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why, uintptr_t ip);
 /* Orders stopping a transaction against making it irrevocable. */
 extern uint32_t fate_lock;
 
@@ -201,7 +202,7 @@ uintptr_t access_read(struct thread *thread, uintptr_t address, size_t size);
 uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size);
 /* For the bytes at @address whose bits are set in @mask, the first among them. */
 uintptr_t access_write_masked(struct thread *thread, uintptr_t address, uint64_t mask);
-/* Copies between memory that the transaction tracks and a private buffer. */
+/* Copy between tracked memory and a private buffer, for the instruction at thread->tracer.ip. */
 void access_copy_in(struct thread *thread, void *buffer, uintptr_t address, size_t size);
 void access_copy_out(struct thread *thread, uintptr_t address, const void *buffer, size_t size);
 /* Logs the frames that have returned since the begin, before new ones overwrite them. */

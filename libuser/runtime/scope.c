@@ -24,6 +24,8 @@ static void switch_to(struct thread *thread, struct scope *scope)
 	thread->tid = scope->txn ? scope->txn->tid : HTMEMU_OUTSIDER;
 	thread_reset_poll(thread);
 	cache_flush(&thread->cache);
+	if (unlikely(thread->tracer.on || (scope->txn && scope->txn->traced.id)))
+		trace_switch(&thread->tracer, scope->txn ? &scope->txn->traced : NULL);
 }
 
 void scope_push(struct thread *thread, struct scope *scope, uintptr_t floor)

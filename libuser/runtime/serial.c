@@ -153,6 +153,8 @@ static void mark_irrevocable(struct thread *thread, struct txn *txn, enum htmemu
 	};
 
 	count(&thread->cpu, COUNT_IRREVOCABLE + why);
+	if (txn->traced.id)
+		trace_irrevocable(&thread->tracer, why);
 	for (; txn && !txn->irrevocable; txn = txn->parent) {
 		insn.tid = txn->tid;
 		if (txn->owner == txn)
@@ -177,10 +179,11 @@ static bool try_irrevocable(struct thread *thread, struct txn *txn, enum htmemu_
 	return healthy;
 }
 
-void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why)
+void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why, uintptr_t ip)
 {
 	struct txn *txn = thread->txn;
 
+	thread->tracer.ip = ip;
 	if (!core_load(&txn->irrevocable) && !try_irrevocable(thread, txn, why)) {
 		/* The next attempt may take another path, so it has to stay revocable. */
 		__sync_fetch_and_or(&txn->attempt.flags, BEGIN_SERIAL);

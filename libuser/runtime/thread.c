@@ -117,6 +117,7 @@ static void take_over(struct thread *thread)
 	for (unsigned int i = 0; i < nr_threads; i++)
 		(void)core_cas(&machine.core.state->cpu[i].thread, thread_pointer(), 0);
 	machine_set_tid(&thread->cpu, HTMEMU_OUTSIDER);
+	trace_attach(&thread->tracer, &thread->cpu, &thread->cache.filled);
 	if (sys(arch_prctl, ARCH_SET_GS, thread))
 		die("cannot set the GS base; allow arch_prctl() in the seccomp policy");
 }
@@ -236,6 +237,8 @@ void threads_forget_others(void)
 	thread->prepared = false;
 	thread->tick_timer = -1;
 	thread->deque = (struct deque){ 0 };
+	trace_restart();
+	trace_attach(&thread->tracer, &thread->cpu, &thread->cache.filled);
 	for (struct scope *scope = thread->scope; scope; scope = scope->outer)
 		scope->pending = 0;
 }

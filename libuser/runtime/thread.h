@@ -6,7 +6,7 @@
 #include "layout.h"
 #include "linecache.h"
 #include "log.h"
-#include "machine/machine.h"
+#include "trace/trace.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -104,6 +104,7 @@ struct thread {
 	int system_id;
 	bool exited;
 	struct deque deque;
+	struct tracer tracer;
 };
 
 extern __thread struct thread *current;

@@ -56,6 +56,7 @@ static void txn_init(struct txn *txn, struct scope *outer, struct attempt attemp
 	txn->parallel = parent && parent->parallel;
 	txn->spawned = txn->serial = txn->irrevocable = false;
 	txn->stop = 0;
+	txn->traced.id = 0;
 }
 
 static bool start_on_own_tmb(struct thread *thread, struct txn *txn, uint32_t tid)
@@ -124,6 +125,14 @@ static void start(struct thread *thread, struct txn *txn)
 	}
 }
 
+static void trace_txn(struct thread *thread, struct txn *txn)
+{
+	txn->traced.site = txn->scope.checkpoint.rip - 1;
+	txn->traced.frame = txn->scope.checkpoint.rbp;
+	txn->traced.tid = txn->tid;
+	trace_begin(&thread->tracer, &txn->traced, txn->parent ? &txn->parent->traced : NULL);
+}
+
 int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 {
 	struct thread *thread = this_thread();
@@ -145,10 +154,12 @@ int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 	start(thread, txn);
 	scope_push(thread, &txn->scope, checkpoint->rsp);
 	note_depth(thread, txn->depth);
+	if (unlikely(txn->parent ? txn->parent->traced.id : trace_wanted()))
+		trace_txn(thread, txn);
 
 	capture_begin(thread, txn);
 	if (unlikely(attempt.flags & BEGIN_AFTER_FAULT))
-		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_FAULT);
+		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_FAULT, checkpoint->rip - 1);
 	runtime_leave(thread);
 	return HTM_STARTED;
 }
@@ -186,6 +197,8 @@ void gate_htm_commit(void)
 	logs_hand_in(txn, &txn->scope.logs);
 	policy->commit(thread, txn);
 	count(&thread->cpu, COUNT_COMMITS);
+	if (unlikely(txn->traced.id))
+		trace_commit(&thread->tracer);
 	if (txn->parent)
 		count(&thread->cpu, COUNT_NESTED_COMMITS);
 	log_splice(&blocks, &txn->logs.blocks);
