@@ -80,9 +80,7 @@ $(SELFTESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(SELFTEST_LIB) $(LIBHTMEMU)
 
 selftests: $(SELFTESTS)
 
--include libuser/build.mk
--include tools/bench/build.mk
--include selftests/build.mk
+include $(wildcard libuser/build.mk tools/*/build.mk selftests/build.mk selftests/*/build.mk)
 -include $(OBJS:.o=.d)
 
 setup:

@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT OR GPL-2.0-only
 #
-# Run the programs that selftests/suites names, and judge their TAP output.
+# Run the programs that the lists in selftests/suites name, and judge their TAP output.
 
 # shellcheck source=tools/vm/lib.sh
 . "${0%/*}/../tools/vm/lib.sh"
@@ -21,11 +21,11 @@ help() {
 	cat <<-EOF
 		usage: selftests/run.sh [OPTION...] [FILTER...]
 
-		Run the lines of selftests/suites that contain any FILTER, or all of them.
+		Run the lines of selftests/suites/*.list that contain any FILTER, or all of them.
 
 		  --build DIR       where the programs were built
 		  --kernel VERSION  the guest's kernel
-		  --suites FILE     another list, with its shell tests beside it
+		  --suites DIR      other lists, with their shell tests beside DIR
 		  --verbose         show the output of programs that pass, too
 	EOF
 }
@@ -44,7 +44,7 @@ parse_arguments() {
 		esac
 		shift
 	done
-	[[ -r $suites ]] || die "cannot read $suites"
+	compgen -G "$suites/*.list" >/dev/null || die "$suites holds no list"
 }
 
 fail() {
@@ -61,9 +61,9 @@ selected() {
 	((${#filters[@]} == 0))
 }
 
-# Fill host and guest with lines for execute.sh, and fail on a program that would never run.
-read_suites() {
-	local number=0 line where program settings named=' ' source
+# Add a list's lines for execute.sh to host and guest, and its programs to named.
+read_list() {
+	local number=0 line where program settings
 
 	while IFS= read -r line || [[ $line ]]; do
 		number=$((number + 1))
@@ -71,7 +71,7 @@ read_suites() {
 		[[ $where ]] || continue
 		[[ $where == @(host|guest) && $program &&
 			$settings =~ ^([A-Za-z_][A-Za-z_0-9]*=[^[:space:]]*[[:space:]]*)*$ ]] ||
-			die "$suites:$number: expected 'host|guest PROGRAM [VAR=VALUE...]'"
+			die "$1:$number: expected 'host|guest PROGRAM [VAR=VALUE...]'"
 		named+="$program "
 		selected "$where $program $settings" || continue
 		if [[ $where == host ]]; then
@@ -79,14 +79,23 @@ read_suites() {
 		else
 			guest+=("$program $settings")
 		fi
-	done <"$suites"
+	done <"$1"
+}
+
+# Fails on a program that would never run.
+read_suites() {
+	local list named=' ' source program
+
+	for list in "$suites"/*.list; do
+		read_list "$list"
+	done
 	((${#host[@]} + ${#guest[@]})) || die "no line of $suites matches '${filters[*]}'"
 
 	((${#filters[@]} == 0)) || return 0
 	for source in "${suites%/*}"/*.{c,sh}; do
 		program=$(basename "$source" .c)
 		[[ ! -e $source || $HELPERS$named == *" $program "* ]] ||
-			fail "$program never runs; add a line for it to $suites"
+			fail "$program never runs; add a line for it to a list in $suites"
 	done
 }
 

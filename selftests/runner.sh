@@ -8,7 +8,8 @@
 
 # run_suite LINE SCRIPT [FILTER]: run a suite of one line, whose program is t.sh.
 run_suite() {
-	echo "$1" >"$scratch/suites"
+	mkdir -p "$scratch/suites"
+	echo "$1" >"$scratch/suites/t.list"
 	printf '#!/bin/sh\n%s\n' "$2" >"$scratch/t.sh"
 	chmod +x "$scratch/t.sh"
 	capture selftests/run.sh --build "$BUILD" --suites "$scratch/suites" "${@:3}"
@@ -41,7 +42,7 @@ check filter gave 0 '*1 passed, 0 failed, 0 skipped' ''
 run_suite 'host t.sh' '' typo
 check filter_without_match gave 1 '' "*matches 'typo'*"
 run_suite 'elsewhere t.sh' ''
-check malformed_line gave 1 '' '*suites:1: expected*'
+check malformed_line gave 1 '' '*t.list:1: expected*'
 
 run_suite 'guest t.sh' 'echo 1..1; echo ok; echo "WARNING: a drill" >/dev/kmsg'
 check kernel_warning gave 1 '*1 passed, 1 failed, 0 skipped' '*WARNING: a drill*'
