@@ -11,6 +11,7 @@ shopt -s extglob
 readonly END=$'\036' EXIT_SKIP=4 EXIT_TIMEOUT=124
 # execute.sh times each program, so this only has to catch a guest that has hung.
 readonly GUEST_TIMEOUT=1200
+readonly LINE='^(host|guest)(,host|,guest)? [^ ,=]+(,[^ ,=]+)*( [A-Za-z_][A-Za-z_0-9]*=[^ ]*)*$'
 readonly HELPERS=' run.sh execute.sh tap.sh '
 
 build=$root/build suites=$root/selftests/suites vm_options=() filters=() verbose=no
@@ -21,7 +22,8 @@ help() {
 	cat <<-EOF
 		usage: selftests/run.sh [OPTION...] [FILTER...]
 
-		Run the lines of selftests/suites/*.list that contain any FILTER, or all of them.
+		Run the lines of selftests/suites/*.list that match any FILTER, or all of them.
+		A line matches WORD if it contains it, and WORD+WORD... if it contains each.
 
 		  --build DIR       where the programs were built
 		  --kernel VERSION  the guest's kernel
@@ -52,33 +54,60 @@ fail() {
 	failed=$((failed + 1))
 }
 
+# matches LINE WORD+WORD...
+matches() {
+	local words word
+
+	IFS=+ read -ra words <<<"$2"
+	for word in "${words[@]}"; do
+		[[ $1 == *"$word"* ]] || return 1
+	done
+}
+
 selected() {
 	local filter
 
 	for filter in "${filters[@]}"; do
-		[[ $1 != *"$filter"* ]] || return 0
+		! matches "$1" "$filter" || return 0
 	done
 	((${#filters[@]} == 0))
 }
 
-# Add a list's lines for execute.sh to host and guest, and its programs to named.
+# add_line WHERE PROGRAM [VAR=VALUE...]: add a line for execute.sh to host or guest.
+add_line() {
+	local -n lines=$1
+
+	named+="$2 "
+	! selected "$*" || lines+=("${*:2}")
+}
+
+# expand WORD...: add a line for each way to choose among the words' comma-separated alternatives.
+expand() {
+	local i name choices choice
+
+	for ((i = $#; i; i--)); do
+		[[ ${!i} == *,* ]] || continue
+		name=''
+		[[ ${!i} != *=* ]] || name=${!i%%=*}=
+		IFS=, read -ra choices <<<"${!i#"$name"}"
+		for choice in "${choices[@]}"; do
+			expand "${@:1:i-1}" "$name$choice" "${@:i+1}"
+		done
+		return
+	done
+	add_line "$@"
+}
+
 read_list() {
-	local number=0 line where program settings
+	local number=0 line words
 
 	while IFS= read -r line || [[ $line ]]; do
 		number=$((number + 1))
-		read -r where program settings <<<"${line%%#*}"
-		[[ $where ]] || continue
-		[[ $where == @(host|guest) && $program &&
-			$settings =~ ^([A-Za-z_][A-Za-z_0-9]*=[^[:space:]]*[[:space:]]*)*$ ]] ||
-			die "$1:$number: expected 'host|guest PROGRAM [VAR=VALUE...]'"
-		named+="$program "
-		selected "$where $program $settings" || continue
-		if [[ $where == host ]]; then
-			host+=("$program $settings")
-		else
-			guest+=("$program $settings")
-		fi
+		read -ra words <<<"${line%%#*}"
+		((${#words[@]})) || continue
+		[[ ${words[*]} =~ $LINE ]] ||
+			die "$1:$number: expected 'host|guest PROGRAM[,...] [VAR=VALUE[,...]...]'"
+		expand "${words[@]}"
 	done <"$1"
 }
 
@@ -166,11 +195,11 @@ run_on() {
 	while (($#)); do
 		line=$1
 		shift
-		judge "$where ${line% }" <&"$stream" || break
+		judge "$where $line" <&"$stream" || break
 	done
 	wait $executor || fail "$where: the run itself failed; see above"
 	for line; do
-		fail "$where ${line% }: not run"
+		fail "$where $line: not run"
 	done
 }
 

@@ -3,6 +3,9 @@
 #
 # run.sh must notice every way in which a test program can fail.
 
+# The test programs expand what is in single quotes.
+# shellcheck disable=SC2016
+
 # shellcheck source=selftests/tap.sh
 . "${0%/*}/tap.sh"
 
@@ -39,6 +42,10 @@ run_suite 'host absent' ''
 check unlisted_and_absent gave 1 '*t.sh never runs*absent: could not be run*2 failed*' ''
 run_suite $'host absent\nhost t.sh' 'echo 1..1; echo ok' t.sh
 check filter gave 0 '*1 passed, 0 failed, 0 skipped' ''
+run_suite 'host t.sh,t.sh A=1,2 B=x,y' 'echo 1..1; echo "ok 1 # SKIP $A$B"'
+check alternatives gave 0 '*SKIP 1x*SKIP 1x*SKIP 2x*SKIP 1y*SKIP 2y*0 failed, 8 skipped' ''
+run_suite 'host,guest t.sh,absent A=1,2,3' 'echo 1..1; echo ok' host+t.sh+A=1 A=3+t.sh+host
+check filter_of_several_words gave 0 '*A=1*A=3*2 passed, 0 failed, 0 skipped' ''
 run_suite 'host t.sh' '' typo
 check filter_without_match gave 1 '' "*matches 'typo'*"
 run_suite 'elsewhere t.sh' ''
