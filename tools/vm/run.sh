@@ -136,6 +136,11 @@ export_directory() {
 	qemu+=(-virtfs "local,mount_tag=$1,path=${2//,/,,},security_model=none,multidevs=remap${3-}")
 }
 
+# A /dev/kvm with no hardware behind it, such as PVM's, takes a stock kernel and never boots it.
+has_kvm() {
+	[[ -w /dev/kvm && (-d /sys/module/kvm_intel || -d /sys/module/kvm_amd) ]]
+}
+
 configure_qemu() {
 	qemu=(qemu-system-x86_64 -nodefaults -no-user-config -no-reboot -display none -nic none
 		-smp "$cpus" -m "$memory" -machine q35 -bios qboot.rom
@@ -144,7 +149,7 @@ configure_qemu() {
 		-chardev "stdio,id=stdin" -device virtio-serial -device "virtserialport,chardev=stdin")
 	# Five-level page tables only slow the emulated TLB down.
 	qemu+=(-cpu "max,la57=off")
-	[[ ! -w /dev/kvm ]] || qemu+=(-accel kvm)
+	! has_kvm || qemu+=(-accel kvm)
 	qemu+=(-accel "tcg,thread=multi")
 	export_directory host / ,readonly=on
 	export_directory cwd "$directory"
