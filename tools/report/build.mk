@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: MIT OR GPL-2.0-only
+#
+# The analysis behind `htmemu report`.
+
+REPORT_DIR	:= $(BUILD)/obj/tools/report
+REPORT_OBJS	:= $(call objects,tools/report/*.c)
+REPORT_NAMES	:= $(REPORT_DIR)/abort_names.h $(REPORT_DIR)/irrevocable_names.h
+OBJS		+= $(REPORT_OBJS)
+LINT_CPPFLAGS	+= -I$(REPORT_DIR)
+
+$(REPORT_OBJS): $(BUILD)/obj/%.o: %.c
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(CPPFLAGS) -Ilibuser -I$(REPORT_DIR) $(CFLAGS) $(WARNINGS) -c -o $@ $<
+
+# Turns { "aborts_plain", ABORT(PLAIN) } into [HTMEMU_ABORT_PLAIN] = "plain".
+$(REPORT_NAMES): $(REPORT_DIR)/%_names.h: libuser/counters.c
+	$(call say,GEN,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)sed -En 's/^\s*\{ "$*s?_(\w+)", (\w+)\((\w+)\) \},$$/[HTMEMU_\2_\3] = "\1",/p' $< >$@
+
+$(REPORT_DIR)/names.o tidy/tools/report/names.c sparse/tools/report/names.c: $(REPORT_NAMES)
+
+$(COMMAND): $(REPORT_OBJS)
+$(COMMAND): private override LDLIBS += -ldw -lelf

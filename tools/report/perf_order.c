@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * perf copies each CPU's buffer to the file in turn, and marks the end of each such round. Once a
+ * round has ended, nothing older than the newest sample of the round before it is still to come.
+ */
+#include "perf.h"
+
+/* Bounds the memory if rounds are huge or unmarked. The order may then be imperfect. */
+#define MAX_QUEUED (1 << 20)
+
+static int by_time(const void *left, const void *right)
+{
+	const struct sample *a = left, *b = right;
+
+	return COMPARE(a->record.time, b->record.time) ?: COMPARE(a->offset, b->offset);
+}
+
+/* Passes on at most @limit samples, none of them newer than @time. */
+static void flush(struct sample_queue *queue, uint64_t time, size_t limit)
+{
+	struct sample *samples = queue->samples.items;
+	size_t done = 0;
+
+	array_sort(&queue->samples, by_time);
+	for (; done < limit && samples[done].record.time <= time; done++)
+		queue->sink->event(queue->sink->context, samples[done].process,
+				   samples[done].thread, &samples[done].record);
+	if (!done)
+		return;
+	queue->samples.count -= done;
+	memmove(samples, samples + done, queue->samples.count * sizeof(*samples));
+}
+
+void queue_sample(struct sample_queue *queue, const struct sample *sample)
+{
+	if (queue->samples.count == MAX_QUEUED)
+		flush(queue, UINT64_MAX, MAX_QUEUED / 2);
+	*(struct sample *)array_add(&queue->samples) = *sample;
+	queue->newest = MAX(queue->newest, sample->record.time);
+}
+
+void queue_end_round(struct sample_queue *queue)
+{
+	flush(queue, queue->newest_of_last_round, queue->samples.count);
+	queue->newest_of_last_round = queue->newest;
+}
+
+void queue_finish(struct sample_queue *queue)
+{
+	flush(queue, UINT64_MAX, queue->samples.count);
+	array_free(&queue->samples);
+}
