@@ -16,13 +16,14 @@ union argument {
 	struct htmemu_setup setup;
 	struct htmemu_insn insn;
 	struct htmemu_pages pages;
+	struct htmemu_event event;
 };
 
 static int info(struct machine *machine, union argument *arg)
 {
 	arg->info.abi = HTMEMU_ABI;
 	arg->info.ops = BIT_ULL(HTMEMU_NR_OPS) - 1;
-	arg->info.features = 0;
+	arg->info.features = HTMEMU_FEATURE_TRACE;
 	return 0;
 }
 
@@ -52,6 +53,7 @@ static int setup_locked(struct machine *machine, const struct htmemu_setup *setu
 	machine->guarded = guarded;
 	machine->handler = setup->handler;
 	machine->strong = setup->flags & HTMEMU_SETUP_STRONG;
+	tracing_attach(machine);
 	/* Pairs with the acquire in machine_check(). */
 	smp_store_release(&machine->ready, true);
 	return 0;
@@ -93,14 +95,22 @@ static int discard(struct machine *machine, union argument *arg)
 	return pages_discard(machine, &arg->pages);
 }
 
+static int trace(struct machine *machine, union argument *arg)
+{
+	return tracing_fire(&arg->event);
+}
+
 static const struct command {
 	unsigned int number;
 	u32 size;
+	u32 short_size; /* if the argument may end early; the rest is then 0 */
 	bool before_setup;
 	bool has_output;
 	int (*run)(struct machine *machine, union argument *arg);
 } commands[] = {
 	{ HTMEMU_EXEC, sizeof(struct htmemu_insn), .has_output = true, .run = exec },
+	{ HTMEMU_TRACE, sizeof(struct htmemu_event),
+	  .short_size = offsetof(struct htmemu_event, other), .run = trace },
 	{ HTMEMU_CLOSE, sizeof(struct htmemu_pages), .run = close_page },
 	{ HTMEMU_SEAL, sizeof(struct htmemu_pages), .run = seal },
 	{ HTMEMU_DISCARD, sizeof(struct htmemu_pages), .run = discard },
@@ -120,7 +130,7 @@ static int run_command(struct machine *machine, const struct command *command, v
 		return err;
 	if (get_user(size, (u32 __user *)user))
 		return -EFAULT;
-	if (size < command->size)
+	if (size < (command->short_size ?: command->size))
 		return -EINVAL;
 	if (size > PAGE_SIZE)
 		return -E2BIG;
@@ -175,6 +185,7 @@ static int machine_release(struct inode *inode, struct file *file)
 
 	file->f_mapping = inode->i_mapping;
 	if (machine->ready) {
+		tracing_detach(machine);
 		fput(machine->guarded);
 		mmdrop(machine->mm);
 	}

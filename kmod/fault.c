@@ -62,13 +62,16 @@ static u32 request_as_transaction(const struct core *core, u32 tid, unsigned lon
 	return err ? HTMEMU_WAIT : insn.result;
 }
 
-static u32 request(const struct machine *machine, unsigned long address, enum htmemu_access access)
+static u32 request(const struct machine *machine, const struct htmemu_cpu *cpu,
+		   unsigned long address, enum htmemu_access access)
 {
-	const struct htmemu_cpu *cpu = current_cpu(machine);
 	u32 tid = cpu && core_load(&cpu->unseen) ? HTMEMU_ROOT : tid_on(cpu);
 
 	if (tid == HTMEMU_ROOT || (tid == HTMEMU_OUTSIDER && !machine->strong))
 		return HTMEMU_ACK;
+	/* The library knows who used which bytes, and must look before the request aborts them. */
+	if (tracing_requests() || (cpu && core_load(&cpu->traced)))
+		return HTMEMU_WAIT;
 	if (tid == HTMEMU_OUTSIDER)
 		return core_snoop(&machine->core, tid, address, access);
 	return request_as_transaction(&machine->core, tid, address, access);
@@ -76,7 +79,8 @@ static u32 request(const struct machine *machine, unsigned long address, enum ht
 
 static vm_fault_t redirect(struct machine *machine, const struct vm_fault *vmf)
 {
-	enum htmemu_access access = vmf->flags & FAULT_FLAG_WRITE ? HTMEMU_WRITE : HTMEMU_READ;
+	const struct htmemu_cpu *cpu = current_cpu(machine);
+	enum htmemu_access access = access_of(vmf);
 	struct pt_regs *regs = task_pt_regs(current);
 
 	if (!machine->handler)
@@ -92,7 +96,8 @@ static vm_fault_t redirect(struct machine *machine, const struct vm_fault *vmf)
 		trap->rax = regs->ax;
 		trap->address = vmf->real_address;
 		trap->access = access;
-		trap->response = request(machine, vmf->real_address, access);
+		trap->response = request(machine, cpu, vmf->real_address, access);
+		tracing_fault(machine, vmf, tid_on(cpu));
 		regs->ax = index;
 		regs->ip = machine->handler;
 		break;

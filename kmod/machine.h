@@ -20,6 +20,7 @@
  *	mmap_lock
  *	  lock
  *	    the locks of @guarded's pages, then @mapping's i_mmap_rwsem
+ *	    tracing_lock
  */
 struct machine {
 	struct core core;
@@ -40,6 +41,9 @@ struct machine {
 	struct mutex lock;
 	/* Until this time a system call is waiting for a page, and closing is refused. */
 	u64 reserved_until;
+
+	/* In trace.c's list, once set up. */
+	struct list_head link;
 };
 
 /* Returns 0 if the machine is set up, and is the calling process's. */
@@ -49,6 +53,11 @@ static inline int machine_check(const struct machine *machine)
 	if (!smp_load_acquire(&machine->ready))
 		return -ENXIO;
 	return machine->mm == current->mm ? 0 : -EIO;
+}
+
+static inline enum htmemu_access access_of(const struct vm_fault *vmf)
+{
+	return vmf->flags & FAULT_FLAG_WRITE ? HTMEMU_WRITE : HTMEMU_READ;
 }
 
 /* control.c. Returns NULL if the page is absent and cannot, or is not to, be made. */
@@ -75,5 +84,16 @@ vm_fault_t page_open(struct machine *machine, struct vm_fault *vmf, pgoff_t page
 
 /* fault.c */
 int machine_mmap(struct file *file, struct vm_area_struct *vma);
+
+/* trace.c. Between the first two, the machine's state shows which tracepoints are on. */
+void tracing_attach(struct machine *machine);
+void tracing_detach(struct machine *machine);
+/* True while conflicts or nacks are traced. */
+bool tracing_requests(void);
+int tracing_fire(const struct htmemu_event *event);
+/* These two describe a fault by the current thread, which acts for TMB @tid. */
+void tracing_fault(const struct machine *machine, const struct vm_fault *vmf, u32 tid);
+void tracing_eviction(const struct machine *machine, const struct vm_fault *vmf, u32 tid,
+		      u64 victim);
 
 #endif

@@ -160,6 +160,17 @@ static bool claims(struct opening *opening, u32 tid, u64 state)
 	return holds || state & HTMEMU_TRAPPING;
 }
 
+static void evict(const struct opening *opening, u32 tid, u64 state)
+{
+	const struct core *core = &opening->machine->core;
+	/* Read first: once aborted, the victim may begin again. */
+	u64 victim = core_load(&core_tmb(core, tid)->txn);
+
+	if (core_doom(core, tid, state, HTMEMU_OUTSIDER, HTMEMU_ABORT_PLAIN) &&
+	    !(state & (HTMEMU_ABT | HTMEMU_PLAIN)))
+		tracing_eviction(opening->machine, opening->vmf, opening->tid, victim);
+}
+
 /* The kernel cannot run an access displaced, so it aborts those in its way. */
 static bool is_claimed(struct opening *opening)
 {
@@ -181,7 +192,7 @@ static bool is_claimed(struct opening *opening)
 			if (opening->urgency != OPEN_EVICTING)
 				return true;
 			if (!state_is_privileged(state))
-				core_doom(core, tid, state, HTMEMU_OUTSIDER, HTMEMU_ABORT_PLAIN);
+				evict(opening, tid, state);
 			claimed = true;
 		}
 	}

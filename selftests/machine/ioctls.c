@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-/* What the device refuses, and the errno for each. */
+/* What the device refuses, and the errno for each; and what it hands to the tracepoints. */
 #include <fcntl.h>
 #include <kselftest_harness.h>
+#include <pthread.h>
+#include <stdarg.h>
 #include <sys/mman.h>
 
 #include "rig.h"
 
 #define GUARDED_PAGES (HTMEMU_GUARDED_SIZE / PAGE)
+#define SHORT_EVENT offsetof(struct htmemu_event, other)
+#define TRACEFS "/sys/kernel/tracing/"
 
 union argument {
 	uint32_t size;
@@ -14,6 +18,7 @@ union argument {
 	struct htmemu_setup setup;
 	struct htmemu_insn insn;
 	struct htmemu_pages pages;
+	struct htmemu_event event;
 	char bytes[2 * PAGE];
 };
 
@@ -44,6 +49,7 @@ COMMAND(EXEC, insn, .op = HTMEMU_OP_GET_STATE);
 COMMAND(CLOSE, pages, .count = 1);
 COMMAND(SEAL, pages, .count = 0);
 COMMAND(DISCARD, pages, .count = 1);
+COMMAND(TRACE, event, .type = HTMEMU_EVENT_BEGIN);
 
 FIXTURE_SETUP(command)
 {
@@ -58,7 +64,7 @@ FIXTURE_TEARDOWN(command)
 
 TEST_F(command, too_small)
 {
-	self->arg.size--;
+	self->arg.size = (variant->number == HTMEMU_TRACE ? SHORT_EVENT : self->arg.size) - 1;
 	EXPECT_EQ(-EINVAL, device_call(self->fd, variant->number, &self->arg));
 	self->arg.size = 0;
 	EXPECT_EQ(-EINVAL, device_call(self->fd, variant->number, &self->arg));
@@ -104,7 +110,7 @@ TEST(info_describes_the_module)
 	ASSERT_EQ(0, device_call(device_open(), HTMEMU_INFO, &info));
 	EXPECT_EQ(HTMEMU_ABI, info.abi);
 	EXPECT_EQ((1ULL << HTMEMU_NR_OPS) - 1, info.ops);
-	EXPECT_EQ(0, info.features);
+	EXPECT_EQ(HTMEMU_FEATURE_TRACE, info.features);
 }
 
 TEST(unknown_command)
@@ -241,6 +247,174 @@ TEST(seek_is_for_data_and_holes_in_the_view)
 	EXPECT_EQ(-EINVAL, try_seek(rig.fd, -1, SEEK_HOLE));
 	EXPECT_EQ(-ENXIO, try_seek(rig.fd, HTMEMU_VIEW_OFFSET, SEEK_DATA));
 	EXPECT_EQ(-ENXIO, try_seek(rig.fd, HTMEMU_ALIAS_OFFSET, SEEK_HOLE));
+}
+
+static int fire(struct htmemu_event event)
+{
+	event.size = event.size ?: sizeof(event);
+	return device_call(rig.fd, HTMEMU_TRACE, &event);
+}
+
+#define FIRE(name, ...) fire((struct htmemu_event){ .type = HTMEMU_EVENT_##name, __VA_ARGS__ })
+
+TEST(event_fields)
+{
+	rig_start(EXACT, 0);
+	EXPECT_EQ(-EINVAL, fire((struct htmemu_event){ .type = HTMEMU_NR_EVENTS }));
+	EXPECT_EQ(-EINVAL, FIRE(FAULT));
+	EXPECT_EQ(-EINVAL, FIRE(COMMIT, .cause = 1));
+	EXPECT_EQ(-EINVAL, FIRE(ABORT, .cause = HTMEMU_NR_ABORTS));
+	EXPECT_EQ(0, FIRE(ABORT, .cause = HTMEMU_NR_ABORTS - 1));
+	EXPECT_EQ(-EINVAL, FIRE(IRREVOCABLE, .cause = HTMEMU_NR_IRREVOCABLE));
+	EXPECT_EQ(0, FIRE(IRREVOCABLE, .cause = HTMEMU_NR_IRREVOCABLE - 1));
+	EXPECT_EQ(-EINVAL, FIRE(NACK, .access = HTMEMU_WRITE + 1));
+	EXPECT_EQ(-EINVAL, FIRE(NACK, .sharing = HTMEMU_SHARING_PHANTOM + 1));
+	EXPECT_EQ(-EINVAL, FIRE(NACK, .reserved = 1));
+}
+
+static void set_file(const char *path, const char *text)
+{
+	FILE *file = fopen(path, "w");
+
+	require(file && fputs(text, file) >= 0 && !fclose(file), "write to tracefs");
+}
+
+/* Turns on these tracepoints, and no others. */
+static void trace_only(const char *events)
+{
+	set_file(TRACEFS "set_event", events);
+}
+
+static __attribute__((format(printf, 1, 2))) int times_traced(const char *format, ...)
+{
+	FILE *trace = fopen(TRACEFS "trace", "r");
+	char wanted[512], line[1024];
+	int times = 0;
+	va_list args;
+
+	require(trace, "open the trace");
+	va_start(args, format);
+	vsnprintf(wanted, sizeof(wanted), format, args);
+	va_end(args);
+	while (fgets(line, sizeof(line), trace))
+		times += !!strstr(line, wanted);
+	fclose(trace);
+	return times;
+}
+
+FIXTURE(tracing){};
+
+FIXTURE_SETUP(tracing)
+{
+	/* These would patch the scheduler while the other CPU runs it, which TCG gets wrong. */
+	set_file(TRACEFS "options/record-cmd", "0");
+	set_file(TRACEFS "trace", "");
+	rig_start(EXACT, HTMEMU_SETUP_STRONG);
+}
+
+FIXTURE_TEARDOWN(tracing)
+{
+	trace_only("");
+}
+
+TEST_F(tracing, every_machine_shows_what_is_on)
+{
+	const struct htmemu_state *older = rig.state;
+
+	EXPECT_EQ(0, older->tracing);
+	trace_only("htmemu:*");
+	rig_start(EXACT, 0);
+	EXPECT_EQ((1 << HTMEMU_NR_EVENTS) - 1, older->tracing);
+	EXPECT_EQ((1 << HTMEMU_NR_EVENTS) - 1, rig.state->tracing);
+	rig_stop();
+	trace_only("htmemu:nack");
+	EXPECT_EQ(1 << HTMEMU_EVENT_NACK, older->tracing);
+	trace_only("");
+	EXPECT_EQ(0, older->tracing);
+}
+
+TEST_F(tracing, an_event_reaches_its_own_tracepoint)
+{
+	trace_only("htmemu:commit htmemu:irrevocable");
+	EXPECT_EQ(0, FIRE(BEGIN, .txn = 1));
+	EXPECT_EQ(0, FIRE(COMMIT, .txn = 2, .parent = 1, .depth = 3, .ip = 4, .reads = 5));
+	EXPECT_EQ(0, FIRE(IRREVOCABLE, .cause = HTMEMU_IRREVOCABLE_ATOMIC));
+	EXPECT_EQ(0, times_traced(" begin: "));
+	EXPECT_EQ(1, times_traced("commit: txn=0x2 parent=0x1 depth=3 ip=0x4 reads=5 writes=0"));
+	EXPECT_EQ(1, times_traced("irrevocable: txn=0x0 parent=0x0 depth=0 ip=0x0 cause=atomic"));
+}
+
+TEST_F(tracing, a_conflict_has_both_parties)
+{
+	trace_only("htmemu:conflict");
+	EXPECT_EQ(0, FIRE(CONFLICT, .access = HTMEMU_WRITE, .address = 0x40, .bytes = 1,
+			  .sharing = HTMEMU_SHARING_FALSE, .other = 2, .other_thread = 3,
+			  .other_ip = 4, .other_bytes = 5, .block = 6, .block_ip = 7));
+	EXPECT_EQ(1, times_traced("access=write address=0x40 bytes=0x1 sharing=false other=0x2 "
+				  "other_thread=3 other_ip=0x4 other_bytes=0x5 block=0x6 "
+				  "block_ip=0x7"));
+}
+
+TEST_F(tracing, a_short_event_ends_in_zeroes)
+{
+	trace_only("htmemu:abort");
+	EXPECT_EQ(0, FIRE(ABORT, .size = SHORT_EVENT, .writes = 9, .other = 2, .reserved = 1));
+	EXPECT_EQ(1, times_traced("cause=conflict reads=0 writes=9 other=0x0"));
+}
+
+TEST_F(tracing, a_fault_is_the_modules_own_event)
+{
+	int tid = begin(HTMEMU_ROOT);
+
+	claim_page(tid, 0);
+	act_as(tid);
+	rig.state->tmb[tid].txn = 7;
+	trace_only("htmemu:fault");
+	EXPECT_EQ(ACK, touch(view_page(0) + 3, HTMEMU_WRITE).trap.response);
+	EXPECT_EQ(1, times_traced("txn=0x7 parent=0x0 depth=1 ip=%p access=write address=%p "
+				  "bytes=0x8",
+				  touch_store_at, view_page(0)));
+}
+
+TEST_F(tracing, a_traced_fault_makes_no_request)
+{
+	int tid = begin(HTMEMU_ROOT);
+	char *line = view_page(0) + PAGE - LINE;
+
+	claim_page(tid, 0);
+	act_as(tid);
+	trace_only("htmemu:conflict");
+	EXPECT_EQ(HTMEMU_WAIT, touch(line, HTMEMU_READ).trap.response);
+	trace_only("");
+	rig.state->cpu[1].traced = 1;
+	EXPECT_EQ(HTMEMU_WAIT, touch(line, HTMEMU_READ).trap.response);
+	EXPECT_FALSE(has_read(tid, (uintptr_t)line));
+	rig.state->cpu[1].traced = 0;
+	EXPECT_EQ(ACK, touch(line, HTMEMU_READ).trap.response);
+	EXPECT_TRUE(has_read(tid, (uintptr_t)line));
+}
+
+static void *end_once_aborted(void *tid)
+{
+	require(EVENTUALLY(is_aborted((long)tid)), "see the abort");
+	end((long)tid);
+	return NULL;
+}
+
+TEST_F(tracing, a_system_call_that_aborts_is_one_conflict)
+{
+	long tid = begin(HTMEMU_ROOT);
+	int zeroes = open("/dev/zero", O_RDONLY);
+	pthread_t victim;
+
+	claim_page(tid, 0);
+	rig.state->tmb[tid].txn = 7;
+	trace_only("htmemu:conflict");
+	ASSERT_EQ(0, pthread_create(&victim, NULL, end_once_aborted, (void *)tid));
+	EXPECT_EQ(1, read(zeroes, view_page(0), 1));
+	pthread_join(victim, NULL);
+	EXPECT_EQ(1, times_traced("access=write address=%p bytes=0x1 sharing=unknown other=0x7 ",
+				  view_page(0)));
 }
 
 TEST_HARNESS_MAIN
