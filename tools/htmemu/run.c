@@ -10,15 +10,17 @@
 #include <unistd.h>
 
 #include "command.h"
-#include "counters.h"
+#include "run.h"
 
-#define SEE_HELP "; see 'htmemu run --help'"
+#define SEE_HELP "; see 'htmemu %s --help'"
 
-static void help(void)
+static void help(const struct run *run)
 {
-	puts("usage: htmemu run [OPTION...] [--] PROGRAM [ARG...]\n\n"
-	     "Run PROGRAM, summarize its transactions on standard error, and exit with its status.\n"
-	     "An option overrides the variable beside it.\n");
+	printf("usage: htmemu %s [OPTION...] [--] PROGRAM [ARG...]\n\n%s\n"
+	       "An option overrides the variable beside it.\n\n",
+	       run->command, run->purpose);
+	if (run->output)
+		printf("  -o, --output FILE\n      where to write; %s by default\n", run->output);
 	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
 		int width = printf("  --%s %s", spec->name, spec->syntax);
 
@@ -27,7 +29,7 @@ static void help(void)
 	puts("  --quiet\n      print no summary");
 }
 
-static __attribute__((format(printf, 2, 3))) void export(const char *name, const char *format, ...)
+void export(const char *name, const char *format, ...)
 {
 	va_list args;
 	char *value;
@@ -40,7 +42,7 @@ static __attribute__((format(printf, 2, 3))) void export(const char *name, const
 }
 
 /* Exports "--name=value" or "--name value", and returns the number of arguments that it took. */
-static int take_option(char **args)
+static int take_option(const struct run *run, char **args)
 {
 	char *flag = strndupa(args[0], strcspn(args[0], "="));
 	const struct option_spec *spec = args[0][1] == '-' ? option_find(flag + 2) : NULL;
@@ -50,7 +52,7 @@ static int take_option(char **args)
 	struct options unused;
 
 	if (!spec)
-		errx(EXIT_USAGE, "unknown option '%s'" SEE_HELP, args[0]);
+		errx(EXIT_USAGE, "unknown option '%s'" SEE_HELP, args[0], run->command);
 	if (!value || (!equals && !strncmp(value, "--", 2)))
 		errx(EXIT_USAGE, "%s takes %s", flag, spec->takes);
 	if (option_parse(spec, &unused, flag, value, error))
@@ -59,8 +61,22 @@ static int take_option(char **args)
 	return equals ? 1 : 2;
 }
 
+/* Returns the number of arguments that it took, which is 0 for any other option. */
+static int take_output(struct run *run, char **args)
+{
+	bool joined = !strncmp(args[0], "--output=", strlen("--output="));
+	bool apart = !strcmp(args[0], "-o") || !strcmp(args[0], "--output");
+
+	if (!run->output || !(joined || apart))
+		return 0;
+	run->output = joined ? strchr(args[0], '=') + 1 : args[1];
+	if (!run->output || !*run->output || (apart && *run->output == '-'))
+		errx(EXIT_USAGE, "-o takes the path of the file to write");
+	return joined ? 1 : 2;
+}
+
 /* Returns the program and its arguments. */
-static char **parse_arguments(char **args, bool *quiet)
+static char **parse_arguments(struct run *run, char **args)
 {
 	while (*args && **args == '-') {
 		if (!strcmp(*args, "--")) {
@@ -68,18 +84,18 @@ static char **parse_arguments(char **args, bool *quiet)
 			break;
 		}
 		if (!strcmp(*args, "--help") || !strcmp(*args, "-h")) {
-			help();
+			help(run);
 			exit(EXIT_SUCCESS);
 		}
 		if (!strcmp(*args, "--quiet")) {
-			*quiet = true;
+			run->quiet = true;
 			args++;
 		} else {
-			args += take_option(args);
+			args += take_output(run, args) ?: take_option(run, args);
 		}
 	}
 	if (!*args)
-		errx(EXIT_USAGE, "no program to run" SEE_HELP);
+		errx(EXIT_USAGE, "no program to run" SEE_HELP, run->command);
 	return args;
 }
 
@@ -132,29 +148,50 @@ static void export_library(void)
 	free(directory);
 }
 
-int cmd_run(int argc __attribute__((unused)), char **argv)
+void run_prepare(struct run *run, char **argv)
 {
-	bool quiet = false, started;
-	char **program = parse_arguments(argv + 1, &quiet);
 	char error[OPTION_ERROR_SIZE];
-	struct ledger_totals totals;
-	struct options options;
-	int stats, status;
 
-	if (options_load(&options, error))
+	run->command = argv[0];
+	run->program = parse_arguments(run, argv + 1);
+	if (options_load(&run->options, error))
 		errx(EXIT_USAGE, "%s", error);
-	stats = options.stats ? open_stats(options.stats) : -1;
+	run->stats = run->options.stats ? open_stats(run->options.stats) : -1;
 	export_ledger();
 	export_library();
+}
 
-	status = run_child(program, &started);
+void run_program(struct run *run)
+{
+	run->status = run_child(run->program, &run->started);
+	ledger_total(&run->totals);
+}
 
-	ledger_total(&totals);
-	if (stats >= 0 && !write_stats(&totals.counters, &options, stats) && !status)
-		status = EXIT_TROUBLE;
-	if (totals.incomplete)
+void run_fail(struct run *run)
+{
+	if (!run->status)
+		run->status = EXIT_TROUBLE;
+}
+
+void run_report(struct run *run)
+{
+	if (run->stats >= 0 && !write_stats(&run->totals.counters, &run->options, run->stats))
+		run_fail(run);
+	if (run->totals.incomplete)
 		warnx("some counts are missing: too many threads ended without handing theirs on");
-	if (started && !quiet)
-		print_summary(&totals, &options);
-	return status;
+	if (run->started && !run->quiet)
+		print_summary(&run->totals, &run->options);
+}
+
+int cmd_run(int argc __attribute__((unused)), char **argv)
+{
+	struct run run = {
+		.purpose = "Run PROGRAM, summarize its transactions on standard error, and exit "
+			   "with its status.",
+	};
+
+	run_prepare(&run, argv);
+	run_program(&run);
+	run_report(&run);
+	return run.status;
 }
