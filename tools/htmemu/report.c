@@ -19,6 +19,8 @@
 enum format {
 	FORMAT_TEXT,
 	FORMAT_JSON,
+	FORMAT_HTML,
+	FORMAT_CHROME,
 	NR_FORMATS,
 };
 
@@ -34,10 +36,13 @@ static void help(void)
 	       "Rank the variables, lines and transactions of a recording by the work that they "
 	       "wasted.\n\n"
 	       "  -i, --input FILE  from 'htmemu record' or perf record -e 'htmemu:*' (%s)\n"
+	       "  --html FILE       also write one page with the tables and a timeline\n"
+	       "  --chrome FILE     also write the timeline as a Chrome trace, for Perfetto\n"
 	       "  --json FILE       also write the report as JSON\n"
 	       "  --top N           rows in each table, or 'all' (%d)\n"
+	       "  --timeline N      attempts in the timeline, or 'all' (%d)\n"
 	       "\nAn output FILE of '-' is standard output, in place of the text.\n",
-	       DEFAULT_INPUT, DEFAULT_TOP);
+	       DEFAULT_INPUT, DEFAULT_TOP, DEFAULT_TIMELINE);
 }
 
 static size_t parse_count(const char *flag, const char *text)
@@ -84,6 +89,9 @@ static void parse_arguments(struct request *request, int argc, char **argv)
 		{ "help", no_argument, NULL, 'h' },
 		{ "input", required_argument, NULL, 'i' },
 		{ "json", required_argument, NULL, FORMAT_JSON },
+		{ "html", required_argument, NULL, FORMAT_HTML },
+		{ "chrome", required_argument, NULL, FORMAT_CHROME },
+		{ "timeline", required_argument, NULL, 't' },
 		{ "top", required_argument, NULL, 'n' },
 		{ NULL, 0, NULL, 0 },
 	};
@@ -129,6 +137,8 @@ static int write_output(struct report *report, enum format format, const char *p
 	static void (*const writers[NR_FORMATS])(struct report * report, FILE * out) = {
 		[FORMAT_TEXT] = write_text,
 		[FORMAT_JSON] = write_json,
+		[FORMAT_HTML] = write_html,
+		[FORMAT_CHROME] = write_chrome,
 	};
 	bool to_stdout = !strcmp(path, "-");
 	const char *name = to_stdout ? "to standard output" : printable(path);
@@ -161,7 +171,9 @@ int cmd_report(int argc, char **argv)
 
 	parse_arguments(&request, argc, argv);
 	check_outputs(&request);
-	problem = report_load(&report, request.input, request.top, 0);
+	if (!request.outputs[FORMAT_HTML] && !request.outputs[FORMAT_CHROME])
+		request.timeline = 0;
+	problem = report_load(&report, request.input, request.top, request.timeline);
 	if (problem)
 		errx(EXIT_USAGE, "%s", problem);
 	/* The text goes last, because a pager that quits early kills the command. */

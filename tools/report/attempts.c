@@ -122,13 +122,18 @@ static void charge(struct profile *profile, struct attempt *attempt)
 
 	profile->wasted += attempt->work;
 	profile_site(profile, span->process, span->site)->wasted += attempt->work;
-	if (attempt->blame != BLAME_CERTAIN)
+	if (attempt->blame != BLAME_CERTAIN) {
+		profile->unblamed += attempt->work;
 		return;
+	}
 	profile_charge(profile, clash, (struct cost){ .wasted = attempt->work, .aborts = 1 });
 	span->address = clash->address;
 	if (clash->offset[REQUESTER] != NO_OFFSET)
 		span->address += clash->offset[REQUESTER];
+	span->block = clash->block;
+	span->block_ip = clash->block_ip;
 	span->sharing = clash->sharing;
+	span->clash_time = MIN(span->clash_time, span->end);
 }
 
 static void settle(struct attempts *all, struct attempt *attempt)

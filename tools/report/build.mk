@@ -21,5 +21,22 @@ $(REPORT_NAMES): $(REPORT_DIR)/%_names.h: libuser/counters.c
 
 $(REPORT_DIR)/names.o tidy/tools/report/names.c sparse/tools/report/names.c: $(REPORT_NAMES)
 
+# The assembler includes these, which the compiler's list of dependencies misses.
+$(REPORT_DIR)/html.o: $(wildcard tools/report/page/*)
+
 $(COMMAND): $(REPORT_OBJS)
 $(COMMAND): private override LDLIBS += -ldw -lelf
+
+REPORT_BENCH	:= $(BUILD)/report-bench/generate $(BUILD)/report-bench/measure
+
+$(REPORT_BENCH): $(BUILD)/report-bench/%: tools/report/bench/%.c libuser/trace/recording.h
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(filter-out -M%,$(CPPFLAGS)) -Ilibuser $(CFLAGS) $(WARNINGS) $(LDFLAGS) -o $@ $<
+
+.PHONY: bench-report
+
+selftests: $(REPORT_BENCH)
+
+bench-report: $(COMMAND) $(REPORT_BENCH)
+	$(Q)tools/report/bench/run.sh $(BUILD)

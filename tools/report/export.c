@@ -2,17 +2,10 @@
 /* The report as JSON. docs/report.md lists the keys. */
 #include <limits.h>
 
-#include "json.h"
 #include "report.h"
 #include "words.h"
 
 #define EXPORT_FORMAT 1
-
-static void put_time(const struct report *report, struct json *json, const char *key,
-		     uint64_t ticks)
-{
-	json_real(json, key, nanoseconds(report, ticks), 0);
-}
 
 static void put_cost(const struct report *report, struct json *json, const struct cost *cost)
 {
@@ -214,6 +207,7 @@ static void put_summary(const struct report *report, struct json *json)
 	put_time(report, json, "duration_ns", profile->last_time - profile->first_time);
 	put_time(report, json, "work_ns", profile->work);
 	put_time(report, json, "wasted_ns", profile->wasted);
+	put_time(report, json, "unblamed_ns", profile->unblamed);
 	put_kinds(report, json, profile->by_sharing);
 }
 

@@ -52,7 +52,7 @@ static void warn_of_gaps(struct report *report)
 					  " events were lost, so the counts are too low; record to "
 					  "a faster disk, or give perf record a larger -m",
 					  report->lost));
-	if (profile->untimed)
+	if (profile->untimed && !report->lost && !report->damaged)
 		add_words(warnings, words("%" PRIu64
 					  " commits and aborts have no begin, so their work is not "
 					  "known; record all of htmemu:*, from the program's start",
@@ -61,6 +61,11 @@ static void warn_of_gaps(struct report *report)
 		add_words(warnings,
 			  "too many lines were contended to keep them all; the totals are "
 			  "exact, but the figures of cold lines and variables are too low");
+	if (report->timeline.best.spans.count < report->timeline.attempts)
+		add_words(warnings,
+			  words("the timeline has only the most wasteful stretch, %zu of %" PRIu64
+				" attempts; --timeline sets how many",
+				report->timeline.best.spans.count, report->timeline.attempts));
 	if (!profile->threads && !report->damaged)
 		add_words(warnings, words("%s holds no events; the program began no transaction, "
 					  "or does not use libhtmemu",

@@ -12,6 +12,7 @@
 
 struct tracepoint {
 	uint64_t id; /* 0 if it was not recorded */
+	size_t raw_size; /* if not 0, the layout is assumed, and a sample of another size refutes it */
 	unsigned int nr_fields;
 	struct field_copy {
 		uint16_t from, to, size;
@@ -20,8 +21,9 @@ struct tracepoint {
 
 /* Both fill in an array that has an entry for each enum htmemu_event_type. */
 void tracepoints_from_file(struct tracepoint *tracepoints, struct cursor tracing_data);
-void tracepoints_from_kernel(struct tracepoint *tracepoints);
-/* False if @raw is too short. */
+/* Assumes this release's module. As GCC builds it, the IDs go down from @last_id. */
+void tracepoints_assume(struct tracepoint *tracepoints, uint64_t last_id);
+/* False if @raw does not fit the layout. */
 bool tracepoint_decode(const struct tracepoint *tracepoint, struct cursor raw,
 		       struct htmemu_event *event);
 
@@ -58,6 +60,7 @@ void histories_finish(struct table *histories, const struct reader *reader);
 
 struct perf_attr {
 	uint64_t sample_type, read_format;
+	uint64_t tracepoint; /* its ID, or 0 for another kind of event */
 	bool sample_id_all;
 	int event_type; /* enum htmemu_event_type, or -1 for an event that is not ours */
 };

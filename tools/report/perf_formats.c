@@ -6,7 +6,7 @@
 #include "perf.h"
 
 #define TRACING_MAGIC "\027\010Dtracing"
-#define MAX_FORMAT_SIZE 16384
+#define COMMON_FIELDS_SIZE 8
 
 #define FIELD(name)                                              \
 	{                                                        \
@@ -24,22 +24,30 @@ static const struct field {
 	FIELD(access), FIELD(sharing),	   { NULL, 0, 0 },
 };
 
+static const struct field *field_named(const char *name)
+{
+	for (const struct field *field = fields; field->name; field++) {
+		if (!strcmp(field->name, name))
+			return field;
+	}
+	return NULL;
+}
+
 /* For example "field:__u64 txn; offset:8; size:8; signed:0;". */
 static void parse_field(struct tracepoint *tracepoint, const char *line)
 {
+	const struct field *field;
 	char declaration[128];
-	const char *name;
 	uint16_t offset, size;
+	const char *space;
 
 	if (sscanf(line, " field:%127[^;]; offset:%hu; size:%hu", declaration, &offset, &size) != 3)
 		return;
-	name = strrchr(declaration, ' ');
-	for (const struct field *field = fields; name && field->name; field++) {
-		if (!strcmp(field->name, name + 1) && tracepoint->nr_fields < MAX_FIELDS)
-			tracepoint->fields[tracepoint->nr_fields++] = (struct field_copy){
-				offset, field->offset, MIN(size, field->size)
-			};
-	}
+	space = strrchr(declaration, ' ');
+	field = space ? field_named(space + 1) : NULL;
+	if (field && tracepoint->nr_fields < MAX_FIELDS)
+		tracepoint->fields[tracepoint->nr_fields++] =
+			(struct field_copy){ offset, field->offset, MIN(size, field->size) };
 }
 
 static void parse_format(struct tracepoint *tracepoints, struct cursor format)
@@ -90,27 +98,51 @@ void tracepoints_from_file(struct tracepoint *tracepoints, struct cursor data)
 		parse_system(tracepoints, &data, take_string(&data));
 }
 
-void tracepoints_from_kernel(struct tracepoint *tracepoints)
+static void lay_out(struct tracepoint *tracepoint, const char *names)
 {
-	for (int type = 0; type < HTMEMU_NR_EVENTS; type++) {
-		char path[128], text[MAX_FORMAT_SIZE];
-		struct cursor format = { .at = text };
-		FILE *file;
+	size_t offset = COMMON_FIELDS_SIZE;
 
-		snprintf(path, sizeof(path), "/sys/kernel/tracing/events/htmemu/%s/format",
-			 event_names[type]);
-		file = fopen(path, "re");
-		if (!file)
-			return;
-		format.left = fread(text, 1, sizeof(text), file);
-		fclose(file);
-		parse_format(tracepoints, format);
+	for (char *rest = strdupa(names); rest;) {
+		const struct field *field = field_named(strsep(&rest, " "));
+
+		offset = roundup(offset, field->size);
+		tracepoint->fields[tracepoint->nr_fields++] =
+			(struct field_copy){ offset, field->offset, field->size };
+		offset += field->size;
+	}
+	/* perf pads the data so that it ends on a word, counting the 4 bytes that give its size. */
+	tracepoint->raw_size = roundup(offset, 8) + 4;
+}
+
+/* These follow kmod/tracepoints.h. */
+#define TXN "txn parent ip depth"
+#define SETS " reads writes"
+#define LINE " access address bytes"
+#define PARTY " other other_ip other_bytes block block_ip other_thread sharing"
+
+void tracepoints_assume(struct tracepoint *tracepoints, uint64_t last_id)
+{
+	static const char *const layouts[HTMEMU_NR_EVENTS] = {
+		[HTMEMU_EVENT_BEGIN] = TXN,
+		[HTMEMU_EVENT_COMMIT] = TXN SETS,
+		[HTMEMU_EVENT_ABORT] = TXN " cause" SETS LINE PARTY,
+		[HTMEMU_EVENT_CONFLICT] = TXN SETS LINE PARTY,
+		[HTMEMU_EVENT_NACK] = TXN SETS LINE PARTY,
+		[HTMEMU_EVENT_FAULT] = TXN LINE,
+		[HTMEMU_EVENT_IRREVOCABLE] = TXN " cause" SETS,
+	};
+
+	for (int type = 0; type < HTMEMU_NR_EVENTS; type++) {
+		tracepoints[type] = (struct tracepoint){ .id = last_id - type };
+		lay_out(&tracepoints[type], layouts[type]);
 	}
 }
 
 bool tracepoint_decode(const struct tracepoint *tracepoint, struct cursor raw,
 		       struct htmemu_event *event)
 {
+	if (tracepoint->raw_size && raw.left != tracepoint->raw_size)
+		return false;
 	for (unsigned int i = 0; i < tracepoint->nr_fields; i++) {
 		const struct field_copy *field = &tracepoint->fields[i];
 

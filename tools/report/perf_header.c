@@ -105,34 +105,63 @@ static void read_ids(struct perf_layout *layout, struct reader *reader, struct s
 	unload(loaded);
 }
 
-/* True if the event is one of ours. */
-static bool read_attr(struct perf_layout *layout, struct reader *reader, struct cursor entry)
+static void read_attr(struct perf_layout *layout, struct reader *reader, struct cursor entry)
 {
 	struct cursor bytes = take(&entry, entry.left - sizeof(struct section));
-	struct perf_attr *attr = array_add(&layout->attrs);
 	struct perf_event_attr full = { 0 };
 
 	memcpy(&full, bytes.at, MIN(bytes.left, sizeof(full)));
-	*attr = (struct perf_attr){ full.sample_type, full.read_format, full.sample_id_all, -1 };
-	for (int type = 0; type < HTMEMU_NR_EVENTS; type++) {
-		if (full.type == PERF_TYPE_TRACEPOINT && full.config &&
-		    full.config == layout->tracepoints[type].id)
-			attr->event_type = type;
-	}
+	*(struct perf_attr *)array_add(&layout->attrs) = (struct perf_attr){
+		.sample_type = full.sample_type,
+		.read_format = full.read_format,
+		.tracepoint = full.type == PERF_TYPE_TRACEPOINT ? full.config : 0,
+		.sample_id_all = full.sample_id_all,
+	};
 	read_ids(layout, reader, take_section(&entry));
-	return attr->event_type >= 0;
 }
 
-/* Returns how many of the events are ours. */
-static int read_attrs(struct perf_layout *layout, struct reader *reader,
-		      const struct file_header *header)
+static void read_attrs(struct perf_layout *layout, struct reader *reader,
+		       const struct file_header *header)
 {
 	struct cursor loaded = load(reader, header->attrs), attrs = loaded;
-	int ours = 0;
 
 	while (attrs.left >= header->attr_size)
-		ours += read_attr(layout, reader, take(&attrs, header->attr_size));
+		read_attr(layout, reader, take(&attrs, header->attr_size));
 	unload(loaded);
+}
+
+/* A file that was cut short has lost its formats, but htmemu:* shows as a run of just seven IDs. */
+static void guess_formats(struct perf_layout *layout)
+{
+	const struct perf_attr *attrs = layout->attrs.items;
+	uint64_t first = UINT64_MAX, last = 0;
+	size_t count = 0;
+
+	for (size_t i = 0; i < layout->attrs.count; i++) {
+		if (!attrs[i].tracepoint)
+			continue;
+		first = MIN(first, attrs[i].tracepoint);
+		last = MAX(last, attrs[i].tracepoint);
+		count++;
+	}
+	if (count == HTMEMU_NR_EVENTS && last - first + 1 == count)
+		tracepoints_assume(layout->tracepoints, last);
+}
+
+/* False if none of the events is ours. */
+static bool match_attrs(struct perf_layout *layout)
+{
+	struct perf_attr *attrs = layout->attrs.items;
+	bool ours = false;
+
+	for (size_t i = 0; i < layout->attrs.count; i++) {
+		attrs[i].event_type = -1;
+		for (int type = 0; attrs[i].tracepoint && type < HTMEMU_NR_EVENTS; type++) {
+			if (attrs[i].tracepoint == layout->tracepoints[type].id)
+				attrs[i].event_type = type;
+		}
+		ours |= attrs[i].event_type >= 0;
+	}
 	return ours;
 }
 
@@ -159,10 +188,10 @@ static int read_header(struct reader *reader, struct file_header *header)
 static int no_events(struct reader *reader, bool cut_short)
 {
 	if (cut_short)
-		return reader_problem(reader, -ENODATA,
-				      "is truncated, and perf describes the events at the file's "
-				      "end; report as root while the module is still loaded, or "
-				      "record again");
+		return reader_problem(
+			reader, -ENODATA,
+			"is truncated, and has lost the part that describes its events; "
+			"record again, with -e 'htmemu:*' and no other tracepoint");
 	return reader_problem(reader, -ENODATA,
 			      "holds no htmemu:* tracepoints; with the module loaded, record with "
 			      "perf record -e 'htmemu:*', or else use 'htmemu record'");
@@ -182,14 +211,15 @@ int layout_read(struct perf_layout *layout, struct reader *reader)
 	if (ret)
 		return ret;
 
+	read_attrs(layout, reader, &header);
 	tracing = load_feature(reader, &header, FEATURE_TRACING_DATA);
 	cut_short = tracing.overrun && header.features[0] & 1ULL << FEATURE_TRACING_DATA;
 	if (cut_short)
-		tracepoints_from_kernel(layout->tracepoints);
+		guess_formats(layout);
 	else
 		tracepoints_from_file(layout->tracepoints, tracing);
 	unload(tracing);
-	if (!read_attrs(layout, reader, &header))
+	if (!match_attrs(layout))
 		return no_events(reader, cut_short);
 	if (cut_short)
 		reader_truncated(reader, file_size);

@@ -62,6 +62,7 @@ struct profile {
 	uint64_t first_time, last_time;
 	uint64_t processes, threads;
 	uint64_t work, wasted; /* all time in transactions, and the part that was undone */
+	uint64_t unblamed; /* the part of @wasted that no line is to blame for */
 	uint64_t unfinished, untimed; /* attempts with no end, and ends with no begin */
 	struct cost by_sharing[NR_SHARINGS];
 	struct table sites, pairs;

@@ -108,6 +108,17 @@ bool party_variable(struct report *report, const struct hot_line *line, const st
 	return true;
 }
 
+const char *span_variable(struct report *report, const struct span *span)
+{
+	struct variable variable;
+
+	if (!span->address)
+		return NULL;
+	variable = symbols_variable(&report->symbols, span->process, span->address, span->block,
+				    span->block_ip);
+	return variable_text(&variable);
+}
+
 static int by_variable_cost(const void *left, const void *right)
 {
 	const struct hot_variable *a = left, *b = right;

@@ -5,6 +5,7 @@
 
 #include <stdio.h>
 
+#include "json.h"
 #include "profile.h"
 #include "symbols.h"
 #include "timeline.h"
@@ -57,6 +58,8 @@ bool party_variable(struct report *report, const struct hot_line *line, const st
 		    enum role role, struct variable *variable);
 /* The variable that was asked for in the dearest pair. */
 struct variable line_variable(struct report *report, const struct hot_line *line);
+/* Names the variable to blame for an abort; NULL if there is none. */
+const char *span_variable(struct report *report, const struct span *span);
 
 void write_text(struct report *report, FILE *out);
 void write_json(struct report *report, FILE *out);
@@ -71,6 +74,12 @@ static inline size_t shown(const struct report *report, size_t count)
 static inline double nanoseconds(const struct report *report, uint64_t ticks)
 {
 	return (double)ticks * (1e9 / (double)report->ticks_per_second);
+}
+
+static inline void put_time(const struct report *report, struct json *json, const char *key,
+			    uint64_t ticks)
+{
+	json_real(json, key, nanoseconds(report, ticks), 0);
 }
 
 static inline double mean_size(const struct site *site, enum htmemu_access set)

@@ -109,14 +109,13 @@ static void print_summary(const struct report *report, FILE *out)
 static void print_kinds(const struct report *report, FILE *out)
 {
 	struct grid grid = grid_create("rrrrrl");
-	uint64_t rest = report->profile.wasted;
+	uint64_t rest = report->profile.unblamed;
 
 	heading(out, "Wasted work by kind");
 	grid_row(&grid, "Wasted", "Time", "Aborts", "Conflicts", "Nacks", "Kind");
 	for (int i = 1; i <= NR_SHARINGS; i++) {
 		const struct cost *cost = &report->profile.by_sharing[i % NR_SHARINGS];
 
-		rest -= cost->wasted;
 		if (cost->aborts || cost->conflicts || cost->nacks)
 			grid_row(&grid, share(report, cost->wasted), time_of(report, cost->wasted),
 				 number(cost->aborts), number(cost->conflicts), number(cost->nacks),
@@ -212,6 +211,21 @@ static void add_party(struct report *report, struct grid *grid, const struct hot
 		 source_of(report, clash->process, clash->ip[role]), txn_of(report, clash, role));
 }
 
+static const char *kinds_of(const struct verdict *verdict)
+{
+	const char *list = sharing_titles[verdict->sharing];
+
+	for (unsigned int kind = HTMEMU_SHARING_TRUE; kind < NR_SHARINGS; kind++) {
+		uint64_t wasted = verdict->by_sharing[kind].wasted;
+
+		if (kind != verdict->sharing && wasted)
+			list = joined(list,
+				      words("but %s is %s", percent(wasted, verdict->cost.wasted),
+					    sharing_titles[kind]));
+	}
+	return list;
+}
+
 static void print_detail(struct report *report, size_t index, FILE *out)
 {
 	const struct hot_line *line = array_at(&report->lines, index);
@@ -223,7 +237,7 @@ static void print_detail(struct report *report, size_t index, FILE *out)
 		line_name(report, line), clash->address);
 	if (report->profile.processes > 1)
 		fprintf(out, " of process %" PRIu32, clash->process);
-	fprintf(out, ": %s\n  %s\n\n", sharing_titles[line->verdict.sharing],
+	fprintf(out, ": %s\n  %s\n\n", kinds_of(&line->verdict),
 		sharing_advice[line->verdict.sharing]);
 	grid_row(&grid, "Wasted", "Count", "Sharing", "Party", "Bytes", "Variable", "Source",
 		 "Transaction");
@@ -245,13 +259,13 @@ static const char *causes_of(struct report *report, const struct site *site)
 						  site->causes[cause]));
 	}
 	for (int cause = 0; cause < NR_IRREVOCABLE_CAUSES; cause++) {
-		const struct location *at = symbols_locate(&report->symbols, site->process,
-							   site->irrevocable_ip[cause]);
+		uint64_t ip = site->irrevocable_ip[cause];
 
 		if (site->irrevocable[cause])
 			list = joined(list, words("irrevocable (%s%s%s) %" PRIu64,
-						  irrevocable_names[cause], at ? " at " : "",
-						  at ? at->text : "", site->irrevocable[cause]));
+						  irrevocable_names[cause], ip ? " at " : "",
+						  ip ? source_of(report, site->process, ip) : "",
+						  site->irrevocable[cause]));
 	}
 	return list;
 }

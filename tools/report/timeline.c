@@ -1,6 +1,12 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 #include "timeline.h"
 
+const char *const outcome_names[NR_OUTCOMES] = {
+	[OUTCOME_UNFINISHED] = "unfinished",
+	[OUTCOME_COMMIT] = "commit",
+	[OUTCOME_ABORT] = "abort",
+};
+
 void timeline_init(struct timeline *timeline, size_t limit)
 {
 	*timeline = (struct timeline){ .limit = limit,

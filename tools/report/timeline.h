@@ -13,7 +13,10 @@ enum outcome {
 	OUTCOME_UNFINISHED,
 	OUTCOME_COMMIT,
 	OUTCOME_ABORT,
+	NR_OUTCOMES,
 };
+
+extern const char *const outcome_names[NR_OUTCOMES];
 
 /* One attempt at a transaction. */
 struct span {
@@ -30,7 +33,8 @@ struct span {
 	uint32_t culprit_thread;
 	uint64_t culprit, culprit_site;
 	uint64_t address; /* of the byte that was asked for */
-	uint64_t clash_time;
+	uint64_t block, block_ip;
+	uint64_t clash_time; /* when the two met; at most @end */
 	uint8_t sharing;
 };
 
