@@ -86,7 +86,7 @@ static void read_command(struct reader *reader, const struct file_header *header
 			*end++ = ' ';
 		end = stpcpy(end, take_string(&word));
 	}
-	if (*text)
+	if (*text && reader->sink->setting)
 		reader->sink->setting(reader->sink->context, "command", text);
 	free(text);
 	unload(loaded);

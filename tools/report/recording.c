@@ -56,7 +56,8 @@ static const char *read_settings(const struct sink *sink, struct cursor *body)
 
 		if (body->overrun)
 			return "a setting has no end";
-		sink->setting(sink->context, key, value);
+		if (sink->setting)
+			sink->setting(sink->context, key, value);
 	}
 	return NULL;
 }

@@ -7,7 +7,7 @@
 
 #include "trace/recording.h"
 
-/* What a callback is given lasts until it returns. */
+/* What a callback is given lasts until it returns. Only @setting may be NULL. */
 struct sink {
 	void *context;
 	/* Events of all threads come oldest first, whole, and through event_normalize(). */

@@ -7,6 +7,8 @@
 #include "table.h"
 
 #define FIRST_SIZE 16
+#define SLOTS_PER_LINE 8
+#define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
 
 void *must(void *pointer)
 {
@@ -36,17 +38,20 @@ void array_free(struct array *array)
 	*array = (struct array){ .item_size = array->item_size };
 }
 
+/* Keys that count up, as txns do, stay side by side for a cache line's worth of slots. */
 static uint32_t hash_of(const struct table *table, const void *key)
 {
-	uint64_t hash = 0;
+	uint32_t word, low;
+	uint64_t hash;
 
-	for (size_t offset = 0; offset < table->key_size; offset += sizeof(uint32_t)) {
-		uint32_t word;
-
+	memcpy(&word, key, sizeof(word));
+	low = word % SLOTS_PER_LINE;
+	hash = (word - low) * GOLDEN_RATIO;
+	for (size_t offset = sizeof(word); offset < table->key_size; offset += sizeof(word)) {
 		memcpy(&word, (const char *)key + offset, sizeof(word));
-		hash = ((hash << 23 | hash >> 41) ^ word) * 0x9e3779b97f4a7c15ULL;
+		hash = ((hash << 23 | hash >> 41) ^ word) * GOLDEN_RATIO;
 	}
-	return hash >> 32;
+	return (hash >> 32) ^ low;
 }
 
 /* The slot that has @key, or the empty one where it belongs. */
