@@ -19,6 +19,20 @@ enum counter {
 	COUNT_FLATTENED, /* transactions that found no free TMB */
 	COUNT_SERIAL, /* attempts that ran alone as the last resort */
 	COUNT_TASKS, /* strands that ran on a thread other than their spawner's */
+	COUNT_UNSPAWNED, /* loops and spawns that the policy kept on their caller's thread */
+	COUNT_OUT_OF_ORDER, /* tasks that finished before an earlier one */
+	COUNT_FORWARDED, /* requests that were given uncommitted data */
+	COUNT_SELECTIVE, /* aborts that left a later task standing */
+	COUNT_ZOOM_INS,
+	COUNT_ZOOM_OUTS,
+	COUNT_WRAPS,
+	COUNT_SPILLS,
+	/* Nanoseconds of the workers' time. */
+	COUNT_COMMITTED_NS,
+	COUNT_ABORTED_NS,
+	COUNT_SPILLED_NS,
+	COUNT_STALLED_NS,
+	COUNT_IDLE_NS,
 	COUNT_IOCTLS,
 	COUNT_FAULTS,
 	/* One for each enum htmemu_abort. */

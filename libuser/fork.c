@@ -83,6 +83,7 @@ bool fork_repair(void)
 	lazy_start(lazy_allowed);
 	log_forget_stock();
 	pool_restart();
+	fractal_restart();
 	token_restart();
 	signals_restart();
 	if (thread->txn)

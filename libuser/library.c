@@ -10,6 +10,7 @@
 
 static const struct policy *const policies[] = {
 	[POLICY_FANTM] = &fantm_policy,
+	[POLICY_FRACTAL] = &fractal_policy,
 };
 
 static long first_process;
@@ -41,7 +42,7 @@ static __attribute__((constructor)) void start(void)
 
 	if (options_load(&options, error))
 		refuse("%s", error);
-	policy = policies[options.policy];
+	process_policy = policies[options.policy];
 	first_process = sys(getpid, 0);
 
 	ledger_attach();

@@ -21,6 +21,7 @@ static const char *const backends[] = {
 
 static const char *const policies[] = {
 	[POLICY_FANTM] = "fantm",
+	[POLICY_FRACTAL] = "fractal",
 };
 
 static const char *const captures[] = {
@@ -122,16 +123,23 @@ static void spell_filter(const struct options *options, char *text, size_t size)
 		snprintf(text, size, "%s", plain_filters[filter->kind]);
 }
 
-static bool parse_workers(struct options *options, const char *text)
-{
-	options->workers = take_number(&text, MAX_WORKERS);
-	return options->workers && !*text;
-}
+#define NUMBER_OPTION(field, min, max) \
+	static bool parse_##field(struct options *options, const char *text) \
+	{ \
+		options->field = take_number(&text, max); \
+		return options->field >= (min) && !*text; \
+	} \
+\
+	static void spell_##field(const struct options *options, char *text, size_t size) \
+	{ \
+		snprintf(text, size, "%u", options->field); \
+	}
 
-static void spell_workers(const struct options *options, char *text, size_t size)
-{
-	snprintf(text, size, "%u", options->workers);
-}
+NUMBER_OPTION(workers, 1, MAX_WORKERS)
+NUMBER_OPTION(time_bits, 8, 128)
+NUMBER_OPTION(tiebreaker_bits, 4, 32)
+NUMBER_OPTION(task_queue, 1, 4096)
+NUMBER_OPTION(commit_queue, 1, 256)
 
 /* Keeps an absolute copy: the program may change its directory or its environment. */
 static bool parse_stats(struct options *options, const char *text)
@@ -172,9 +180,9 @@ const struct option_spec option_specs[] = {
 	{
 		.name = "policy",
 		.variable = "HTMEMU_POLICY",
-		.syntax = "fantm",
+		.syntax = "fantm|fractal",
 		.help = "how versions are kept and who wins a conflict",
-		.takes = "fantm, the only policy implemented so far",
+		.takes = "fantm or fractal",
 		.parse = parse_policy,
 		.spell = spell_policy,
 	},
@@ -220,7 +228,7 @@ const struct option_spec option_specs[] = {
 		.name = "workers",
 		.variable = "HTMEMU_WORKERS",
 		.syntax = "N",
-		.help = "threads for parallel loops, the caller included; one for each CPU if unset",
+		.help = "threads for loops and tasks, the caller included; one for each CPU if unset",
 		.takes = "a number from 1 to 256",
 		.parse = parse_workers,
 		.spell = spell_workers,
@@ -233,6 +241,42 @@ const struct option_spec option_specs[] = {
 		.takes = "the path of a file",
 		.parse = parse_stats,
 		.spell = spell_stats,
+	},
+	{
+		.name = "time-bits",
+		.variable = "HTMEMU_TIME_BITS",
+		.syntax = "N",
+		.help = "tasks: the width of a virtual time; 128 if unset",
+		.takes = "a number from 8 to 128",
+		.parse = parse_time_bits,
+		.spell = spell_time_bits,
+	},
+	{
+		.name = "tiebreaker-bits",
+		.variable = "HTMEMU_TIEBREAKER_BITS",
+		.syntax = "N",
+		.help = "tasks: the width of a tiebreaker; 32 if unset",
+		.takes = "a number from 4 to 32",
+		.parse = parse_tiebreaker_bits,
+		.spell = spell_tiebreaker_bits,
+	},
+	{
+		.name = "task-queue",
+		.variable = "HTMEMU_TASK_QUEUE",
+		.syntax = "N",
+		.help = "tasks: how many may wait unspilled, for each worker; 64 if unset",
+		.takes = "a number from 1 to 4096",
+		.parse = parse_task_queue,
+		.spell = spell_task_queue,
+	},
+	{
+		.name = "commit-queue",
+		.variable = "HTMEMU_COMMIT_QUEUE",
+		.syntax = "N",
+		.help = "tasks: how many may be speculative, for each worker; 16 if unset",
+		.takes = "a number from 1 to 256",
+		.parse = parse_commit_queue,
+		.spell = spell_commit_queue,
 	},
 	{ .name = NULL },
 };
@@ -317,6 +361,10 @@ int options_load(struct options *options, char error[OPTION_ERROR_SIZE])
 	*options = (struct options){
 		.fastpath = true,
 		.workers = cpus < MAX_WORKERS ? cpus : MAX_WORKERS,
+		.time_bits = 128,
+		.tiebreaker_bits = 32,
+		.task_queue = 64,
+		.commit_queue = 16,
 	};
 	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
 		const char *text = secure_getenv(spec->variable);

@@ -26,7 +26,8 @@ enum isolation {
 	ISOLATION_WEAK
 };
 enum policy_id {
-	POLICY_FANTM
+	POLICY_FANTM,
+	POLICY_FRACTAL,
 };
 
 struct options {
@@ -37,6 +38,8 @@ struct options {
 	struct htmemu_filter filter;
 	bool fastpath;
 	unsigned int workers;
+	unsigned int time_bits, tiebreaker_bits;
+	unsigned int task_queue, commit_queue; /* entries for each worker */
 	const char *stats; /* a path, or NULL */
 };
 

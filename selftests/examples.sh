@@ -9,7 +9,7 @@
 for source in tools/examples/*.c; do
 	name=$(basename "$source" .c)
 	capture htmemu run -- "$BUILD/examples/$name"
-	check "$name" gave 0 '*(correct)' '*[0-9][0-9][0-9]  commits*'
+	check "$name" gave 0 '* (correct)' '*[0-9][0-9][0-9]  commits*'
 done
 
 finish

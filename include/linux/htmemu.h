@@ -30,7 +30,7 @@
 #define HTMEMU_NR_TRAPS 1024
 
 enum htmemu_abort {
-	HTMEMU_ABORT_CONFLICT, /* another transaction wrote a line that this one had read */
+	HTMEMU_ABORT_CONFLICT, /* another transaction took a line that this one had used */
 	HTMEMU_ABORT_NACKED, /* another transaction kept a line that this one asked for */
 	HTMEMU_ABORT_PLAIN, /* code outside transactions wanted a line or a page */
 	HTMEMU_ABORT_ANCESTOR, /* an enclosing transaction was undone */
@@ -39,6 +39,8 @@ enum htmemu_abort {
 	HTMEMU_ABORT_SIGNAL, /* a signal handler had to run, or the code faulted */
 	HTMEMU_ABORT_CANCEL,
 	HTMEMU_ABORT_RESTART,
+	HTMEMU_ABORT_CASCADE, /* it had used data that was then undone */
+	HTMEMU_ABORT_RETIME, /* virtual times had to be zoomed or compacted */
 	HTMEMU_NR_ABORTS,
 };
 
@@ -89,6 +91,7 @@ enum htmemu_access {
 #define HTMEMU_TRAPPING 0x100ULL /* it finds its accesses by faults, so no page may open */
 #define HTMEMU_PLAIN 0x200ULL /* it holds lines for one access by code outside transactions */
 #define HTMEMU_IRREVOCABLE 0x400ULL /* it may be waiting for a system call, so those go first */
+#define HTMEMU_ORDERED 0x800ULL /* its owner settles conflicts: its requests abort nobody */
 #define HTMEMU_CAUSE_SHIFT 16 /* 4 bits: enum htmemu_abort */
 #define HTMEMU_CTID_SHIFT 20 /* 12 bits */
 #define HTMEMU_INCARNATION_SHIFT 32
@@ -133,6 +136,9 @@ enum htmemu_op {
 	HTMEMU_OP_DOOM,
 	HTMEMU_OP_SET_IRREVOCABLE, /* @arg: HTMEMU_TRAPPING or 0, which replaces that flag */
 	HTMEMU_OP_GET_STATE, /* @result: the state word */
+	/* @arg: address. @result: word @arg2 of the set of TIDs that a fetch would meet. */
+	HTMEMU_OP_PROBE_SHARED,
+	HTMEMU_OP_PROBE_EXCLUSIVE,
 	HTMEMU_NR_OPS,
 };
 

@@ -116,5 +116,8 @@ bool core_doom(const struct core *core, __u32 tid, __u64 state, __u32 ctid,
 
 /* snoop.c: puts a request to every other TMB, and returns the response. */
 __u32 core_snoop(const struct core *core, __u32 tid, __u64 address, enum htmemu_access access);
+/* Only finds those, in one @word of TIDs, that would answer it. The caller watches for merges. */
+__u64 core_probe(const struct core *core, __u32 tid, __u64 address, enum htmemu_access access,
+		 __u32 word);
 
 #endif

@@ -2,7 +2,7 @@
 /* The instruction set: one table says what each instruction takes, and what runs it. */
 #include "signature.h"
 
-#define BEGIN_FLAGS (HTMEMU_RSIG_NACKS_WRITES | HTMEMU_TRAPPING | HTMEMU_PLAIN)
+#define BEGIN_FLAGS (HTMEMU_RSIG_NACKS_WRITES | HTMEMU_TRAPPING | HTMEMU_PLAIN | HTMEMU_ORDERED)
 #define ALL_ACCESSES (1U << HTMEMU_READ | 1U << HTMEMU_WRITE)
 #define AS_READS (ALL_ACCESSES + 1)
 #define ANY (~0ULL)
@@ -47,6 +47,15 @@ static int fetch(const struct call *call)
 {
 	call->insn->result = core_snoop(call->core, call->insn->tid, call->insn->arg,
 					(enum htmemu_access)call->which);
+	return 0;
+}
+
+static int probe(const struct call *call)
+{
+	struct htmemu_insn *insn = call->insn;
+
+	insn->result = core_probe(call->core, insn->tid, insn->arg, (enum htmemu_access)call->which,
+				  insn->arg2);
 	return 0;
 }
 
@@ -265,6 +274,9 @@ static const struct instruction {
 	[HTMEMU_OP_DOOM] = { doom, 0, LIVE, ANY_TID, HTMEMU_NR_ABORTS - 1, ~0U },
 	[HTMEMU_OP_SET_IRREVOCABLE] = { set_irrevocable, 0, LIVE, UNUSED, ANY, 0 },
 	[HTMEMU_OP_GET_STATE] = { get_state, 0, ANY_TID, UNUSED, 0, 0 },
+	[HTMEMU_OP_PROBE_SHARED] = { probe, HTMEMU_READ, LIVE, UNUSED, ANY, HTMEMU_FV_WORDS - 1 },
+	[HTMEMU_OP_PROBE_EXCLUSIVE] = { probe, HTMEMU_WRITE, LIVE, UNUSED, ANY,
+					HTMEMU_FV_WORDS - 1 },
 };
 
 static int check_operand(const struct core *core, enum operand operand, __u32 tid)

@@ -69,6 +69,13 @@ static inline bool sig_is_empty(const struct htmemu_sig *shared)
 	return !(__u8)core_load(&shared->head);
 }
 
+/* A shared TMB may also have aborted itself, and be about to merge what it read. */
+static inline bool tmb_may_have_stores(const struct htmemu_tmb *tmb)
+{
+	return !sig_is_empty(&tmb->sig[HTMEMU_WRITE]) || core_load(&tmb->nested) ||
+	       core_load(&tmb->shared);
+}
+
 static inline bool head_has_table(__u64 head)
 {
 	return (__u8)head >= SIG_MIN_ORDER && (__u8)head <= SIG_MAX_ORDER;

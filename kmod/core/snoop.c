@@ -5,6 +5,8 @@
  * One rule is added. A victim that has stores to undo keeps its signatures on, and the requester is
  * told to wait for it. Otherwise the undoing could land in memory that the requester has since
  * privatized or freed.
+ *
+ * An ordered TMB is nacked by every holder. Its owner finds them all with a probe, and decides.
  */
 #include "signature.h"
 
@@ -18,6 +20,7 @@ struct request {
 	enum htmemu_access access;
 	enum htmemu_abort cause;
 	bool nackable;
+	bool ordered;
 };
 
 enum reaction {
@@ -50,16 +53,11 @@ static enum reaction react(const struct request *request, __u32 tid, __u64 state
 
 	if (is_family(request, tid))
 		return IGNORE;
+	if (request->ordered)
+		return NACK;
 	if (state & HTMEMU_ABT || !(state & nacks))
 		return YIELD;
 	return request->nackable ? NACK : IGNORE;
-}
-
-/* A shared TMB may also have aborted itself, and be about to merge what it read. */
-static bool may_have_stores(const struct htmemu_tmb *tmb)
-{
-	return !sig_is_empty(&tmb->sig[HTMEMU_WRITE]) || core_load(&tmb->nested) ||
-	       core_load(&tmb->shared);
 }
 
 static __u32 respond(enum htmemu_verdict verdict, __u32 tid)
@@ -87,7 +85,7 @@ static __u32 scan(const struct request *request, bool doom)
 				continue;
 			/* A victim that stores after the swap sees the abort first. */
 			if (!core_doom(core, tid, state, request->tid, request->cause) ||
-			    (request->nackable && may_have_stores(tmb)))
+			    (request->nackable && tmb_may_have_stores(tmb)))
 				response = respond(HTMEMU_WAIT, tid);
 		}
 	}
@@ -105,6 +103,7 @@ __u32 core_snoop(const struct core *core, __u32 tid, __u64 address, enum htmemu_
 		.access = access,
 		.cause = state & HTMEMU_PLAIN ? HTMEMU_ABORT_PLAIN : HTMEMU_ABORT_CONFLICT,
 		.nackable = state & HTMEMU_NACKABLE,
+		.ordered = state & HTMEMU_ORDERED,
 	};
 
 	if (tid == HTMEMU_ROOT)
@@ -121,4 +120,23 @@ __u32 core_snoop(const struct core *core, __u32 tid, __u64 address, enum htmemu_
 			return response;
 	}
 	return respond(HTMEMU_WAIT, HTMEMU_ROOT);
+}
+
+__u64 core_probe(const struct core *core, __u32 tid, __u64 address, enum htmemu_access access,
+		 __u32 word)
+{
+	const struct request request = { .core = core,
+					 .line = line_of(address),
+					 .tid = tid,
+					 .access = access,
+					 .ordered = true };
+	__u64 holders = 0;
+	__u32 other;
+
+	word = core_index(word, HTMEMU_FV_WORDS);
+	for_each_tid(other, word, core_load(&core->state->used[word])) {
+		if (react(&request, other, core_load(&core_tmb(core, other)->state)) != IGNORE)
+			holders |= 1ULL << (other % 64);
+	}
+	return holders;
 }

@@ -93,6 +93,14 @@ void *libc_symbol(const char *name);
 
 uint64_t now_ns(void);
 
+static inline uint64_t cycles(void)
+{
+	uint32_t low, high;
+
+	__asm__ volatile("rdtsc" : "=a"(low), "=d"(high));
+	return (uint64_t)high << 32 | low;
+}
+
 /*
  * Every wait is a loop around wait_once(), which spins, then yields, then sleeps, so that more
  * threads than cores make progress. @round starts at 0.

@@ -101,26 +101,29 @@ static bool involves_others(enum htmemu_op op)
 	       op == HTMEMU_OP_DOOM;
 }
 
+static int execute(struct cpu *cpu, struct htmemu_insn *insn)
+{
+	insn->size = sizeof(*insn);
+	if (machine.fd < 0 || (machine.fastpath && !involves_others(insn->op)))
+		return core_exec(&machine.core, insn, thread_pointer());
+	return machine_ioctl(cpu, HTMEMU_EXEC, insn);
+}
+
 long machine_try(struct cpu *cpu, struct htmemu_insn insn)
 {
-	int err;
+	int err = execute(cpu, &insn);
 
-	insn.size = sizeof(insn);
-	if (machine.fd < 0 || (machine.fastpath && !involves_others(insn.op)))
-		err = core_exec(&machine.core, &insn, thread_pointer());
-	else
-		err = machine_ioctl(cpu, HTMEMU_EXEC, &insn);
 	return err ? err : (long)insn.result;
 }
 
 uint64_t machine_do(struct cpu *cpu, struct htmemu_insn insn)
 {
-	long result = machine_try(cpu, insn);
+	int err = execute(cpu, &insn);
 
-	if (result < 0)
+	if (err)
 		die("instruction %u on TMB %u failed: %s; the program may have overwritten the TMBs",
-		    insn.op, insn.tid, strerrordesc_np(-result));
-	return result;
+		    insn.op, insn.tid, strerrordesc_np(-err));
+	return insn.result;
 }
 
 void machine_count_faults(struct cpu *cpu)
@@ -154,6 +157,26 @@ uint32_t machine_fetch_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
 	const struct htmemu_insn insn = { .op = op, .tid = tid, .arg = address };
 
 	return cpu->tracer ? machine.observe_fetch(cpu, insn) : machine_do(cpu, insn);
+}
+
+bool machine_probe(struct cpu *cpu, uint32_t tid, uintptr_t address, enum htmemu_access access,
+		   struct tids *holders)
+{
+	enum htmemu_op op = access == HTMEMU_WRITE ? HTMEMU_OP_PROBE_EXCLUSIVE :
+						     HTMEMU_OP_PROBE_SHARED;
+	struct htmemu_insn insn = { .op = op, .tid = tid, .arg = address };
+	uint64_t merges, any;
+
+	/* A merge could take the line behind the scan. */
+	do {
+		merges = core_load(&machine.core.state->merges);
+		holders->nr_words = core_nr_words(&machine.core);
+		for (any = insn.arg2 = 0; insn.arg2 < holders->nr_words; insn.arg2++) {
+			holders->words[insn.arg2] = machine_do(cpu, insn);
+			any |= holders->words[insn.arg2];
+		}
+	} while (core_load(&machine.core.state->merges) != merges);
+	return any;
 }
 
 bool machine_doom(struct cpu *cpu, uint32_t tid, uint64_t state, uint32_t ctid,

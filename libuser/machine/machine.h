@@ -40,9 +40,14 @@ uint64_t machine_do(struct cpu *cpu, struct htmemu_insn insn);
 /* Adds the faults that the module has handled since the last call to @cpu's counters. */
 void machine_count_faults(struct cpu *cpu);
 
+static inline void count_by(const struct cpu *cpu, unsigned int counter, uint64_t amount)
+{
+	core_store(&cpu->counters->value[counter], cpu->counters->value[counter] + amount);
+}
+
 static inline void count(const struct cpu *cpu, unsigned int counter)
 {
-	core_store(&cpu->counters->value[counter], cpu->counters->value[counter] + 1);
+	count_by(cpu, counter, 1);
 }
 
 static inline struct htmemu_tmb *tmb_of(uint32_t tid)
@@ -100,15 +105,40 @@ static __always_inline void machine_insert(struct cpu *cpu, uint32_t tid, uintpt
 uint32_t machine_fetch_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
 			      enum htmemu_access access);
 
+/* True if the second half would surely meet nobody. */
+static __always_inline bool machine_unopposed(uint32_t tid, uintptr_t address,
+					      enum htmemu_access access)
+{
+	return machine.fastpath && core_unopposed(&machine.core, tid, line_of(address), access);
+}
+
 /* The second half, which may be repeated: asks the other TMBs, and returns the response. */
 static __always_inline uint32_t machine_fetch(struct cpu *cpu, uint32_t tid, uintptr_t address,
 					      enum htmemu_access access)
 {
-	if (likely(machine.fastpath &&
-		   core_unopposed(&machine.core, tid, line_of(address), access)))
+	if (likely(machine_unopposed(tid, address, access)))
 		return HTMEMU_ACK;
 	return machine_fetch_slowly(cpu, tid, address, access);
 }
+
+static inline bool machine_has_written(uint32_t tid, uintptr_t address)
+{
+	return sig_contains(sig_of(&machine.core, tid, HTMEMU_WRITE), line_of(address));
+}
+
+/* A set of TMBs. */
+struct tids {
+	uint32_t nr_words;
+	uint64_t words[HTMEMU_FV_WORDS];
+};
+
+#define for_each_in(tid, tids)                                       \
+	for (uint32_t word_ = 0; word_ < (tids)->nr_words; word_++) \
+		for_each_tid(tid, word_, (tids)->words[word_])
+
+/* The second half for an ordered TMB: finds those that hold the line. False if there are none. */
+bool machine_probe(struct cpu *cpu, uint32_t tid, uintptr_t address, enum htmemu_access access,
+		   struct tids *holders);
 
 /* Aborts the transaction whose state word was @state. False if it is privileged. */
 bool machine_doom(struct cpu *cpu, uint32_t tid, uint64_t state, uint32_t ctid,

@@ -2,8 +2,7 @@
 /* Unwinding, and the one place that decides what follows an abort. */
 #include "runtime.h"
 
-/* After this many failures a transaction runs alone, so that it is sure to end. */
-#define LAST_RESORT 16
+#define MAX_BACK_OFF_SHIFT 7
 
 bool txn_is_lost(const struct txn *txn)
 {
@@ -39,6 +38,13 @@ bool txn_stop(struct thread *thread, struct txn *txn, enum htmemu_abort cause, u
 	return revocable;
 }
 
+void txn_confirm(struct thread *thread)
+{
+	if (thread->txn && thread->policy->confirm)
+		thread->policy->confirm(thread);
+	abort_if_lost(thread);
+}
+
 /* The first cause to reach a transaction is the one that counts. */
 static enum htmemu_abort settle_cause(const struct txn *txn, enum htmemu_abort cause)
 {
@@ -47,6 +53,16 @@ static enum htmemu_abort settle_cause(const struct txn *txn, enum htmemu_abort c
 	if (state & HTMEMU_ABT)
 		return txn->owner == txn ? state_cause(state) : HTMEMU_ABORT_ANCESTOR;
 	return txn->stop ? (enum htmemu_abort)(txn->stop - 1) : cause;
+}
+
+void back_off_randomly(struct thread *thread, const struct attempt *attempt)
+{
+	unsigned int shift = attempt->failures < MAX_BACK_OFF_SHIFT ? attempt->failures :
+								      MAX_BACK_OFF_SHIFT;
+
+	thread->random = thread->random * 6364136223846793005ULL + 1442695040888963407ULL;
+	for (unsigned int round = 0; round < thread->random >> (64 - shift);)
+		wait_once(&round);
 }
 
 static void give_up_token(struct thread *thread)
@@ -64,7 +80,7 @@ static noreturn void retry(struct thread *thread, const struct checkpoint *check
 {
 	if (attempt.failures < UINT16_MAX)
 		attempt.failures++;
-	policy->back_off(thread, &attempt, cause, ctid);
+	thread->policy->back_off(thread, &attempt, cause, ctid);
 
 	if (cause == HTMEMU_ABORT_RESTART) {
 		/* It is waiting for another transaction, which must be let run. */
@@ -91,7 +107,7 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 		die("cannot undo a transaction that one of its tasks has made irrevocable");
 	tasks_abandon(thread);
 	logs_hand_in(txn, &txn->scope.logs);
-	cause = policy->rollback(thread, txn, settle_cause(txn, cause));
+	cause = thread->policy->rollback(thread, txn, settle_cause(txn, cause));
 	ctid = state_ctid(state_of(txn->tid));
 	capture_rollback(txn);
 	blocks_settle(thread, &txn->logs.blocks, false);

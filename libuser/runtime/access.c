@@ -57,7 +57,7 @@ static __attribute__((noinline)) uintptr_t acquire_guarded(struct thread *thread
 	if (thread->stepping ? step_is_untracked(thread, line, where) : is_dead(thread, line))
 		return where;
 	if (!thread->stepping || thread->step.granted != line + access)
-		policy->acquire[access](thread, line);
+		thread->policy->acquire[access](thread, line);
 	if (where != line && options.isolation == ISOLATION_STRONG)
 		close_page(thread, where);
 	return where;
@@ -68,7 +68,7 @@ static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htme
 	if (unlikely(guarding()))
 		return acquire_guarded(thread, line, access);
 	if (!is_dead(thread, line))
-		policy->acquire[access](thread, line);
+		thread->policy->acquire[access](thread, line);
 	return line;
 }
 
@@ -98,7 +98,7 @@ static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t byte
 		*note = NULL;
 	}
 	if (bytes & ~entry->ready[0])
-		policy->version(thread, line, entry->where, bytes & ~entry->ready[0], note);
+		thread->policy->version(thread, line, entry->where, bytes & ~entry->ready[0], note);
 	cache_allow_bytes(entry, bytes);
 	return entry->where;
 }
@@ -215,7 +215,7 @@ void access_raise_floor(struct thread *thread, uintptr_t sp)
 		void *note = NULL;
 
 		part = part_in_line(floor, sp - floor);
-		policy->version(thread, line, line, low_bytes(part) << (floor - line), &note);
+		thread->policy->version(thread, line, line, low_bytes(part) << (floor - line), &note);
 	}
 	thread->floor = sp;
 }

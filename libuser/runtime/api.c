@@ -8,7 +8,7 @@
 #include "runtime.h"
 
 #define OPTION_TEXT_SIZE 32
-#define MAX_OPTIONS 16
+#define MAX_OPTIONS 32
 
 static const char *const irrevocable_because[HTMEMU_NR_IRREVOCABLE] = {
 	[HTMEMU_IRREVOCABLE_SYSCALL] = "made a system call",

@@ -57,8 +57,8 @@
 	enter_translation
 .endm
 
-.macro gate name
-	exported \name
+.macro gate name, kind=exported
+	\kind \name
 	sub	$8, %rsp
 	.cfi_adjust_cfa_offset 8
 	call	gate_\name
@@ -90,9 +90,11 @@
 	end	htm_begin
 
 .irp name, commit, cancel, restart, depth, release, become_irrevocable, is_irrevocable, escape, \
-	parallel_for, spawn, sync, guard, unguard, option, counter, malloc, free
+	parallel_for, spawn, sync, guard, unguard, option, counter, malloc, free, enqueue, \
+	enqueue_hinted, timestamp, subdomain, run_tasks
 	gate	htm_\name
 .endr
+	gate	enqueue_call, hidden
 .irp name, malloc, calloc, realloc, memalign, free, malloc_usable_size
 	gate	\name
 .endr

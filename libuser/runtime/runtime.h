@@ -21,6 +21,8 @@
 
 /* The TMBs above this are kept for accesses outside transactions. */
 #define MAX_TXN_TID 480
+/* After this many failures a transaction runs alone, so that it is sure to end. */
+#define LAST_RESORT 16
 
 struct checkpoint {
 	uint64_t rbx, rbp, r12, r13, r14, r15, rsp, rip;
@@ -79,6 +81,7 @@ struct txn {
 	struct txn *token_from; /* the ancestor that held the token before */
 	uint32_t stop; /* 1 + the cause of an abort that its TMB does not show */
 	const struct thread *thread; /* that began it */
+	uintptr_t mark; /* the policy's */
 	struct traced_txn traced;
 	struct {
 		uint64_t *copy;
@@ -90,10 +93,15 @@ struct txn {
 };
 
 /*
- * A policy decides who wins, where versions live and when commits happen. Any operation but the
- * last two may abort the calling thread's transaction instead of returning.
+ * A policy decides who wins, where versions live and when commits happen. Any operation but
+ * begin() and rollback() may abort the calling thread's transaction instead of returning.
  */
 struct policy {
+	uint64_t tmb_flags;
+	/* Children share their parent's TMB, and so run one after another. */
+	bool flat;
+	/* Optional. @txn has its TMB, and has yet to run. */
+	void (*begin)(struct thread *thread, struct txn *txn);
 	/* By enum htmemu_access: lets the current transaction read, or also write, a line. */
 	void (*acquire[2])(struct thread *thread, uintptr_t line);
 	/* Comes before the first store to @bytes of an acquired line, which are at @where. */
@@ -107,10 +115,23 @@ struct policy {
 	/* After an abort: waits as long as is wise, and updates @attempt. */
 	void (*back_off)(struct thread *thread, struct attempt *attempt, enum htmemu_abort cause,
 			 uint32_t ctid);
+	/* Optional. Waits until what the transaction has seen can no longer turn out to be wrong. */
+	void (*confirm)(struct thread *thread);
+	/* Optional. Stands in for token_take(), when @txn is about to turn irrevocable. */
+	bool (*run_alone)(struct thread *thread, struct txn *txn);
 };
 
-extern const struct policy *policy;
-extern const struct policy fantm_policy;
+extern const struct policy *process_policy;
+extern const struct policy fantm_policy, fractal_policy;
+/* In the child of a fork(), which cannot go on with a run of tasks. */
+void fractal_restart(void);
+
+/* eager.c: operations for a policy's table, and the part of the last that restores memory. */
+void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint64_t bytes,
+		   void **note);
+void eager_commit(struct thread *thread, struct txn *txn);
+enum htmemu_abort eager_rollback(struct thread *thread, struct txn *txn, enum htmemu_abort cause);
+void eager_undo(struct thread *thread, struct txn *txn);
 
 /* While signals are held, every poll leaves the program's code, to see how long they have waited. */
 static inline void thread_reset_poll(struct thread *thread)
@@ -178,11 +199,20 @@ static inline void abort_if_doomed(struct thread *thread)
 
 /* Slower, but also notices an abort that no TMB shows, and an overdue signal. */
 void abort_if_lost(struct thread *thread);
+/* Comes before blaming the program for something that wrong data could have made it do. */
+void txn_confirm(struct thread *thread);
+void back_off_randomly(struct thread *thread, const struct attempt *attempt);
 
 /* txn.c */
 int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint);
 /* Pops the innermost scope, a transaction that has been committed or undone. */
 void txn_retire(struct thread *thread, struct txn *txn);
+/*
+ * A detached transaction is on no thread's stack. A strand does its work, and any thread may later
+ * end it, once its stores are final or undone. @cause is HTMEMU_NR_ABORTS for a commit.
+ */
+void txn_begin_detached(struct thread *thread, struct txn *txn, uint32_t tid, uintptr_t site);
+void txn_end_detached(struct thread *thread, struct txn *txn, enum htmemu_abort cause);
 
 /* serial.c: the token that lets one transaction run with no others but its family. */
 extern struct txn *token_holder;
@@ -215,9 +245,27 @@ void plain_acquire(struct thread *thread, uintptr_t address, size_t size,
 		   enum htmemu_access access);
 void plain_release(struct thread *thread);
 
+/* strand.c. The strand's frames are below @base, and an abort returns to its checkpoint. */
+void strand_enter(struct thread *thread, struct scope *strand, struct scope *parent,
+		  uintptr_t base);
+void strand_call(struct thread *thread, void (*fn)(void), uintptr_t first, uintptr_t second,
+		 uintptr_t sp);
+void strand_leave(struct thread *thread, struct scope *strand);
+
+/* Leaves room for the frames of strand_call() and call_program(). */
+static __always_inline uintptr_t strand_stack_pointer(void)
+{
+	uintptr_t sp;
+
+	__asm__ volatile("mov %%rsp, %0" : "=r"(sp));
+	return align_down(sp - 256, LINE_SIZE);
+}
+
 /* tasks.c. The first helps to run the current scope's tasks, and aborts if it is lost. */
 void tasks_join(struct thread *thread);
 void tasks_abandon(struct thread *thread);
+void tasks_for(struct thread *thread, long first, long last, void (*body)(long i, void *arg),
+	       void *arg);
 
 /* malloc.c */
 void malloc_start(void);

@@ -169,7 +169,8 @@ static bool try_irrevocable(struct thread *thread, struct txn *txn, enum htmemu_
 {
 	bool healthy;
 
-	if (!core_load(&txn->serial) && !token_take(thread, txn))
+	if (thread->policy->run_alone ? !thread->policy->run_alone(thread, txn) :
+					!core_load(&txn->serial) && !token_take(thread, txn))
 		return false;
 	spin_lock(&fate_lock);
 	healthy = !any_doomed(txn);

@@ -7,8 +7,6 @@
 
 /* Each grab takes this fraction of a worker's share of what is left. */
 #define GRAB_DIVISOR 4
-/* More than the frames of call_body() and call_program(). */
-#define CALL_GAP 256
 
 static unsigned long grab(struct job *job, unsigned long *end)
 {
@@ -53,68 +51,21 @@ void tasks_join(struct thread *thread)
 	cache_flush(&thread->cache);
 }
 
-static void call_body(struct thread *thread, const struct job *job, unsigned long i, uintptr_t sp)
-{
-	const struct scope *strand = thread->scope;
-	uintptr_t arg = (uintptr_t)job->arg;
-
-	if (thread->txn && (core_load(thread->poll) & HTMEMU_ABT || core_load(&thread->txn->stop)))
-		abort_if_lost(thread);
-	thread->outer_sp = sp;
-	runtime_leave(thread);
-	call_program(job->indexed ? job->first + i : arg, arg, job->fn, sp);
-	runtime_enter(thread);
-
-	if (thread->scope != strand) {
-		abort_if_lost(thread);
-		die("a task returned inside a transaction that it began; call htm_commit() first");
-	}
-	if (core_load(&strand->pending))
-		tasks_join(thread);
-}
-
-static __always_inline uintptr_t stack_pointer(void)
-{
-	uintptr_t sp;
-
-	__asm__ volatile("mov %%rsp, %0" : "=r"(sp));
-	return sp;
-}
-
-/* A worker has nothing older on its stack, where its thread-local storage is too. */
-static struct range own_memory(const struct thread *thread, uintptr_t base)
-{
-	if (!in_range(thread->own_stack, base))
-		return (struct range){ 0, 0 };
-	if (thread->is_worker && !thread->scope->outer)
-		return thread->own_stack;
-	return (struct range){ thread->own_stack.start, base - thread->own_stack.start };
-}
-
 static __attribute__((noinline)) void run_strand(struct thread *thread, struct scope *parent,
 						 struct job *job)
 {
-	struct scope strand = { .parent = parent, .txn = parent->txn, .is_strand = true };
-	uintptr_t base = align_down(stack_pointer() - CALL_GAP, LINE_SIZE);
+	uintptr_t base = strand_stack_pointer(), arg = (uintptr_t)job->arg;
+	struct scope strand;
 
-	strand.strand = strand.txn ? &strand : NULL;
-	strand.mode = parent->mode;
-	strand.own_memory = own_memory(thread, base);
-	if (strand.txn && strand.txn->thread != thread)
-		strand.own_tls = thread->own_tls;
-	strand.stack_base = base;
-	scope_push(thread, &strand, base);
-	capture_refresh(thread);
-
+	strand_enter(thread, &strand, parent, base);
 	if (!checkpoint_save(&strand.checkpoint)) {
 		for (unsigned long end, i = grab(job, &end); i < end; i = grab(job, &end)) {
-			while (i < end)
-				call_body(thread, job, i++, base);
+			for (; i < end; i++)
+				strand_call(thread, job->fn, job->indexed ? job->first + i : arg,
+					    arg, base);
 		}
 	}
-	if (strand.txn)
-		logs_hand_in(strand.txn, &strand.logs);
-	scope_pop(thread);
+	strand_leave(thread, &strand);
 }
 
 /* Once a count falls, its owner may return. The scope outlives the job. */
@@ -152,15 +103,20 @@ void tasks_abandon(struct thread *thread)
 	}
 }
 
-static void prepare_to_spawn(struct thread *thread)
+/* False if the work has to stay on this thread. */
+static bool prepare_to_spawn(struct thread *thread)
 {
 	struct txn *txn = thread->txn;
 
 	if (unlikely(!thread->prepared))
 		thread_prepare(thread);
 	if (!txn)
-		return;
+		return true;
 	abort_if_doomed(thread);
+	if (thread->policy->flat) {
+		count(&thread->cpu, COUNT_UNSPAWNED);
+		return false;
+	}
 	cache_flush(&thread->cache);
 	if (!txn->spawned) {
 		txn->spawned = txn->parallel = true;
@@ -168,6 +124,7 @@ static void prepare_to_spawn(struct thread *thread)
 	}
 	/* What the tasks log must come after what has been logged here. */
 	logs_hand_in(txn, &thread->scope->logs);
+	return true;
 }
 
 /* A task has its own copy of a job that is not indexed. */
@@ -189,11 +146,27 @@ static bool spawn(struct thread *thread, struct job *job)
 	return true;
 }
 
-int gate_htm_parallel_for(long first, long last, void (*body)(long i, void *arg), void *arg)
+void tasks_for(struct thread *thread, long first, long last, void (*body)(long i, void *arg),
+	       void *arg)
 {
 	struct job job = {
-		.fn = (void (*)(void))body, .arg = arg, .indexed = true, .first = first
+		.fn = (void (*)(void))body,
+		.arg = arg,
+		.indexed = true,
+		.first = first,
+		.count = (unsigned long)last - first,
 	};
+
+	if (prepare_to_spawn(thread)) {
+		for (unsigned long i = 1; i < options.workers && i < job.count; i++)
+			spawn(thread, &job);
+	}
+	run_strand(thread, thread->scope, &job);
+	join(thread, &job.pending);
+}
+
+int gate_htm_parallel_for(long first, long last, void (*body)(long i, void *arg), void *arg)
+{
 	struct thread *thread;
 
 	if (!body)
@@ -202,12 +175,7 @@ int gate_htm_parallel_for(long first, long last, void (*body)(long i, void *arg)
 		return 0;
 
 	thread = enter_from("htm_parallel_for");
-	job.count = (unsigned long)last - first;
-	prepare_to_spawn(thread);
-	for (unsigned long i = 1; i < options.workers && i < job.count && spawn(thread, &job);)
-		i++;
-	run_strand(thread, thread->scope, &job);
-	join(thread, &job.pending);
+	tasks_for(thread, first, last, body, arg);
 	runtime_leave(thread);
 	return 0;
 }
@@ -221,8 +189,7 @@ int gate_htm_spawn(void (*fn)(void *arg), void *arg)
 		return -EINVAL;
 
 	thread = enter_from("htm_spawn");
-	prepare_to_spawn(thread);
-	if (!spawn(thread, &job)) {
+	if (!prepare_to_spawn(thread) || !spawn(thread, &job)) {
 		run_strand(thread, thread->scope, &job);
 		abort_if_lost(thread);
 	}

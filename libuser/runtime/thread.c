@@ -103,6 +103,7 @@ static void take_over(struct thread *thread)
 	struct scope *base = &context_of(thread)->base;
 
 	*base = (struct scope){ .is_strand = true };
+	thread->policy = process_policy;
 	thread->scope = base;
 	thread->txn = NULL;
 	thread->tid = HTMEMU_OUTSIDER;
@@ -184,7 +185,7 @@ void thread_prepare(struct thread *thread)
 	errno = saved_errno;
 }
 
-static void free_tid(struct thread *thread, uint32_t tid)
+void tid_free(struct thread *thread, uint32_t tid)
 {
 	machine_do(&thread->cpu, (struct htmemu_insn){ .op = HTMEMU_OP_FREE, .tid = tid });
 }
@@ -201,7 +202,7 @@ static void thread_exit(void *arg)
 	thread->prepared = false;
 	core_store(&thread->exited, true);
 	while (thread->nr_kept_tids)
-		free_tid(thread, thread->kept_tids[--thread->nr_kept_tids]);
+		tid_free(thread, thread->kept_tids[--thread->nr_kept_tids]);
 	runtime_leave(thread);
 }
 
@@ -286,5 +287,5 @@ void tid_put(struct thread *thread, uint32_t tid)
 	if (likely(thread->nr_kept_tids < KEPT_TIDS && tid <= MAX_KEPT_TID && !thread->exited))
 		thread->kept_tids[thread->nr_kept_tids++] = tid;
 	else
-		free_tid(thread, tid);
+		tid_free(thread, tid);
 }

@@ -63,6 +63,7 @@ struct thread {
 	const __u64 *poll; /* has HTMEMU_ABT if the thread should look up from its work */
 	uint64_t spill[4];
 
+	const struct policy *policy; /* the process's, unless the thread is running Fractal tasks */
 	struct scope *scope;
 	struct txn *txn; /* that of @scope */
 	uint32_t tid; /* that of @txn */
@@ -130,7 +131,9 @@ static inline struct thread *this_thread(void)
 
 /* Returns 0 if no TID up to @highest is free. */
 uint32_t tid_get(struct thread *thread, uint32_t highest);
+/* The first may keep it for the thread's next transaction. */
 void tid_put(struct thread *thread, uint32_t tid);
+void tid_free(struct thread *thread, uint32_t tid);
 
 #pragma GCC visibility pop
 

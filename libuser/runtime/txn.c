@@ -5,7 +5,7 @@
 #include "gates.h"
 #include "runtime.h"
 
-const struct policy *policy;
+const struct policy *process_policy;
 
 static struct txn *txn_alloc(struct thread *thread)
 {
@@ -59,10 +59,14 @@ static void txn_init(struct txn *txn, struct scope *outer, struct attempt attemp
 	txn->traced.id = 0;
 }
 
+static uint64_t tmb_flags(const struct thread *thread)
+{
+	return thread->policy->tmb_flags | (options.capture == CAPTURE_TRAP ? HTMEMU_TRAPPING : 0);
+}
+
 static bool start_on_own_tmb(struct thread *thread, struct txn *txn, uint32_t tid)
 {
-	uint64_t flags = (options.capture == CAPTURE_TRAP ? HTMEMU_TRAPPING : 0) |
-			 (txn->serial ? HTMEMU_RSIG_NACKS_WRITES : 0);
+	uint64_t flags = tmb_flags(thread) | (txn->serial ? HTMEMU_RSIG_NACKS_WRITES : 0);
 
 	/* The begin is a full barrier: either the token's taker sees it, or it sees the taker. */
 	machine_begin(&thread->cpu, tid, txn->parent ? txn->parent->tid : HTMEMU_ROOT, flags);
@@ -77,6 +81,17 @@ static bool start_on_own_tmb(struct thread *thread, struct txn *txn, uint32_t ti
 	return true;
 }
 
+static void share_tmb(struct thread *thread, struct txn *txn)
+{
+	txn->owner = txn->parent->owner;
+	txn->tid = txn->parent->tid;
+	/* An irrevocable owner has let the pages open. */
+	if (txn->parent->irrevocable && options.capture == CAPTURE_TRAP)
+		machine_do(&thread->cpu, (struct htmemu_insn){ .op = HTMEMU_OP_SET_IRREVOCABLE,
+							       .tid = txn->tid,
+							       .arg = HTMEMU_TRAPPING });
+}
+
 /* With no TMB of its own, a child is safe only while none of its parent's other children runs. */
 static bool start_flattened(struct thread *thread, struct txn *txn)
 {
@@ -86,8 +101,7 @@ static bool start_flattened(struct thread *thread, struct txn *txn)
 		txn->attempt.flags |= BEGIN_SERIAL;
 		return false;
 	}
-	txn->owner = txn->parent->owner;
-	txn->tid = txn->parent->tid;
+	share_tmb(thread, txn);
 	count(&thread->cpu, COUNT_FLATTENED);
 	return true;
 }
@@ -96,6 +110,10 @@ static bool try_start(struct thread *thread, struct txn *txn)
 {
 	uint32_t tid;
 
+	if (txn->parent && thread->policy->flat) {
+		share_tmb(thread, txn);
+		return true;
+	}
 	if (unlikely(txn->attempt.flags & (BEGIN_SERIAL | BEGIN_AFTER_FAULT))) {
 		if (!txn->serial && !token_take(thread, txn))
 			return false;
@@ -111,6 +129,8 @@ static bool try_start(struct thread *thread, struct txn *txn)
 static void start(struct thread *thread, struct txn *txn)
 {
 	for (unsigned int round = 0; !try_start(thread, txn); wait_once(&round)) {
+		if (thread->policy != process_policy)
+			die("htm_begin: called by a signal handler during htm_run_tasks(); handle the signal on another thread");
 		if (txn->parent && txn_is_lost(txn->parent)) {
 			if (txn->serial)
 				token_give_back(thread, txn);
@@ -125,9 +145,9 @@ static void start(struct thread *thread, struct txn *txn)
 	}
 }
 
-static void trace_txn(struct thread *thread, struct txn *txn)
+static void trace_txn(struct thread *thread, struct txn *txn, uintptr_t site)
 {
-	txn->traced.site = txn->scope.checkpoint.rip - 1;
+	txn->traced.site = site;
 	txn->traced.frame = txn->scope.checkpoint.rbp;
 	txn->traced.tid = txn->tid;
 	trace_begin(&thread->tracer, &txn->traced, txn->parent ? &txn->parent->traced : NULL);
@@ -152,10 +172,12 @@ int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 	txn_init(txn, thread->scope, attempt);
 	txn->scope.checkpoint = *checkpoint;
 	start(thread, txn);
+	if (thread->policy->begin)
+		thread->policy->begin(thread, txn);
 	scope_push(thread, &txn->scope, checkpoint->rsp);
 	note_depth(thread, txn->depth);
 	if (unlikely(txn->parent ? txn->parent->traced.id : trace_wanted()))
-		trace_txn(thread, txn);
+		trace_txn(thread, txn, checkpoint->rip - 1);
 
 	capture_begin(thread, txn);
 	if (unlikely(attempt.flags & BEGIN_AFTER_FAULT))
@@ -184,7 +206,7 @@ void gate_htm_commit(void)
 	struct log blocks = { 0 };
 
 	if (unlikely(thread->scope->is_strand)) {
-		abort_if_lost(thread);
+		txn_confirm(thread);
 		die("htm_commit: %s; each htm_commit() needs an htm_begin()%s",
 		    txn ? "the transaction was begun outside this task" : "no transaction is open",
 		    txn ? " in the same task" : "");
@@ -195,7 +217,7 @@ void gate_htm_commit(void)
 		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
 
 	logs_hand_in(txn, &txn->scope.logs);
-	policy->commit(thread, txn);
+	thread->policy->commit(thread, txn);
 	count(&thread->cpu, COUNT_COMMITS);
 	if (unlikely(txn->traced.id))
 		trace_commit(&thread->tracer);
@@ -206,4 +228,35 @@ void gate_htm_commit(void)
 	if (blocks.newest)
 		blocks_settle(thread, &blocks, true);
 	runtime_leave(thread);
+}
+
+void txn_begin_detached(struct thread *thread, struct txn *txn, uint32_t tid, uintptr_t site)
+{
+	txn_init(txn, thread->scope, txn->attempt);
+	txn->thread = thread;
+	txn->owner = txn;
+	txn->tid = tid;
+	machine_begin(&thread->cpu, tid, HTMEMU_ROOT, tmb_flags(thread));
+	if (unlikely(trace_wanted()))
+		trace_txn(thread, txn, site);
+}
+
+static void trace_end(struct tracer *tracer, const struct txn *txn, enum htmemu_abort cause)
+{
+	const struct traced_txn *own = tracer->txn;
+
+	trace_switch(tracer, &txn->traced);
+	if (cause == HTMEMU_NR_ABORTS)
+		trace_commit(tracer);
+	else
+		trace_abort(tracer, cause, state_ctid(state_of(txn->tid)));
+	trace_switch(tracer, own);
+}
+
+void txn_end_detached(struct thread *thread, struct txn *txn, enum htmemu_abort cause)
+{
+	count(&thread->cpu, cause == HTMEMU_NR_ABORTS ? COUNT_COMMITS : COUNT_ABORTS + cause);
+	if (unlikely(txn->traced.id))
+		trace_end(&thread->tracer, txn, cause);
+	machine_end(&thread->cpu, txn->tid);
 }

@@ -40,7 +40,9 @@ static const struct form {
 	[HTMEMU_OP_LOCAL_FV_SET] = { LIVE, 0, LAST_TID, 0 },
 	[HTMEMU_OP_LOCAL_FV_RESET] = { LIVE, 0, LAST_TID, 0 },
 	[HTMEMU_OP_INCREASE_NL] = { IDLE, OTHER,
-				    HTMEMU_RSIG_NACKS_WRITES | HTMEMU_TRAPPING | HTMEMU_PLAIN, 0 },
+				    HTMEMU_RSIG_NACKS_WRITES | HTMEMU_TRAPPING | HTMEMU_PLAIN |
+					    HTMEMU_ORDERED,
+				    0 },
 	[HTMEMU_OP_DECREASE_NL] = { LIVE, 0, 0, 0 },
 	[HTMEMU_OP_RSIG_MERGE] = { LIVE, OTHER, NO_LIMIT, NO_LIMIT },
 	[HTMEMU_OP_WSIG_MERGE] = { LIVE, OTHER, NO_LIMIT, NO_LIMIT },
@@ -56,6 +58,8 @@ static const struct form {
 	[HTMEMU_OP_DOOM] = { LIVE, OTHER, HTMEMU_NR_ABORTS - 1, 0 },
 	[HTMEMU_OP_SET_IRREVOCABLE] = { LIVE, 0, HTMEMU_TRAPPING, 0 },
 	[HTMEMU_OP_GET_STATE] = { LIVE, 0, 0, 0 },
+	[HTMEMU_OP_PROBE_SHARED] = { LIVE, 0, NO_LIMIT, HTMEMU_FV_WORDS - 1 },
+	[HTMEMU_OP_PROBE_EXCLUSIVE] = { LIVE, 0, NO_LIMIT, HTMEMU_FV_WORDS - 1 },
 };
 _Static_assert(ARRAY_SIZE(forms) == HTMEMU_NR_OPS, "an instruction has no form");
 
@@ -131,7 +135,8 @@ TEST(argument_out_of_range)
 			EXPECT_WITH(-EINVAL, op, arg, 1ULL << 32);
 		}
 		if (forms[op].arg2 != NO_LIMIT)
-			EXPECT_WITH(-EINVAL, op, arg2, op == HTMEMU_OP_DOOM ? 1ULL << 32 : 1);
+			EXPECT_WITH(-EINVAL, op, arg2,
+				    op == HTMEMU_OP_DOOM ? 1ULL << 32 : forms[op].arg2 + 1);
 	}
 }
 

@@ -281,6 +281,30 @@ TEST_F(snoop, a_merge_does_not_slip_behind_a_request)
 	EXPECT_EQ(0, missed);
 }
 
+TEST_F(snoop, a_probe_finds_every_holder_and_changes_nothing)
+{
+	int parent = writer_of(X, HTMEMU_ROOT), tid = begin(parent);
+	int reader = begin(HTMEMU_ROOT), writer = begin(HTMEMU_ROOT);
+
+	RUN(RSIG_INSERT, .tid = reader, .arg = X);
+	RUN(WSIG_INSERT, .tid = writer, .arg = X);
+	EXPECT_EQ(1L << writer, RUN(PROBE_SHARED, .tid = tid, .arg = X));
+	EXPECT_EQ(1L << writer | 1L << reader, RUN(PROBE_EXCLUSIVE, .tid = tid, .arg = X));
+	EXPECT_EQ(0, RUN(PROBE_EXCLUSIVE, .tid = tid, .arg = X, .arg2 = 1));
+	EXPECT_EQ(0, RUN(PROBE_EXCLUSIVE, .tid = tid, .arg = Y));
+	EXPECT_FALSE(is_aborted(reader) || is_aborted(writer) || has_written(tid, X));
+}
+
+TEST_F(snoop, an_ordered_request_aborts_nobody)
+{
+	int reader = begin(HTMEMU_ROOT), tid = begin_with(HTMEMU_ROOT, HTMEMU_ORDERED);
+
+	ASSERT_EQ(ACK, load(reader, X));
+	EXPECT_EQ(ACK, load(tid, X));
+	EXPECT_EQ(NACK(reader), store(tid, X));
+	EXPECT_FALSE(is_aborted(reader));
+}
+
 TEST(no_filter_finds_no_conflict)
 {
 	rig_start((struct htmemu_filter){ .kind = HTMEMU_FILTER_NONE }, 0);

@@ -20,7 +20,7 @@ static const struct line {
 	{ ALWAYS, "commits", "commits" },
 	{ DETAIL, "nested_commits", "nested" },
 	{ ALWAYS, "aborts", "aborts" },
-	{ DETAIL, "aborts_conflict", "another transaction wrote what it had read" },
+	{ DETAIL, "aborts_conflict", "another transaction took a line that it had used" },
 	{ DETAIL, "aborts_nacked", "another transaction kept a line that it wanted" },
 	{ DETAIL, "aborts_plain", "code outside transactions wanted its memory" },
 	{ DETAIL, "aborts_ancestor", "an enclosing transaction was undone" },
@@ -29,11 +29,21 @@ static const struct line {
 	{ DETAIL, "aborts_signal", "a signal or a fault" },
 	{ DETAIL, "aborts_cancel", "htm_cancel()" },
 	{ DETAIL, "aborts_restart", "htm_restart()" },
+	{ DETAIL, "aborts_cascade", "it had used data that was then undone" },
+	{ DETAIL, "aborts_retime", "a zoom or a wrap-around of virtual time" },
 	{ ALWAYS, "nacks", "nacks" },
 	{ ALWAYS, "max_depth", "deepest nesting" },
 	{ IF_ANY, "flattened", "flattened, for want of a free TMB" },
 	{ IF_ANY, "serial", "ran alone as the last resort" },
 	{ IF_ANY, "stolen_tasks", "tasks stolen by another worker" },
+	{ IF_ANY, "unspawned", "loops and spawns that stayed on their thread" },
+	{ IF_ANY, "out_of_order", "tasks finished ahead of an earlier one" },
+	{ IF_ANY, "forwarded", "requests given uncommitted data" },
+	{ IF_ANY, "selective_aborts", "aborts that spared a later task" },
+	{ IF_ANY, "spills", "tasks spilled" },
+	{ IF_ANY, "zoom_ins", "zooms in" },
+	{ IF_ANY, "zoom_outs", "zooms out" },
+	{ IF_ANY, "wraps", "tiebreaker wrap-arounds" },
 	{ ALWAYS, "irrevocable", "irrevocable" },
 	{ DETAIL, "irrevocable_syscall", "a system call" },
 	{ DETAIL, "irrevocable_atomic", "a locked instruction or a lock" },
@@ -67,6 +77,22 @@ static void print_configuration(const struct options *options)
 	print_option(options, "workers", "\n");
 }
 
+static void print_work(const struct counters *counters)
+{
+	static const char *const names[] = { "committed", "aborted", "spilled", "stalled", "idle" };
+	const uint64_t *ns = &counters->value[COUNT_COMMITTED_NS];
+	const size_t count = sizeof(names) / sizeof(*names);
+	double total = 0;
+
+	for (size_t i = 0; i < count; i++)
+		total += ns[i];
+	if (!total)
+		return;
+	fprintf(stderr, "%12.3f  seconds of the workers' time\n", total / 1e9);
+	for (size_t i = 0; i < count; i++)
+		fprintf(stderr, "%21.1f%%  %s\n", 100 * ns[i] / total, names[i]);
+}
+
 void print_summary(const struct ledger_totals *totals, const struct options *options)
 {
 	if (!totals->processes) {
@@ -85,4 +111,5 @@ void print_summary(const struct ledger_totals *totals, const struct options *opt
 			fprintf(stderr, "%*" PRId64 "  %s\n", line->kind == DETAIL ? 22 : 12, value,
 				line->text);
 	}
+	print_work(&totals->counters);
 }

@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * For a policy whose TMBs are ordered, and which therefore settles each conflict itself. What it
+ * decides through these functions is counted and traced.
+ */
+#ifndef HTMEMU_CONTEST_H
+#define HTMEMU_CONTEST_H
+
+#include "runtime.h"
+
+#pragma GCC visibility push(hidden)
+
+/* A request by the thread's transaction that others may stand in the way of. */
+struct contest {
+	struct thread *thread;
+	uintptr_t line;
+	enum htmemu_access access;
+	struct tids holders;
+	bool nacked;
+	unsigned int round;
+};
+
+/* Adds the line to the transaction's signature. True if nobody else holds it. */
+static __always_inline bool request_is_unopposed(struct thread *thread, uintptr_t line,
+						 enum htmemu_access access)
+{
+	/* A doomed writer's request would only abort others. */
+	if (access == HTMEMU_WRITE)
+		abort_if_doomed(thread);
+	machine_insert(&thread->cpu, thread->tid, line, access);
+	return machine_unopposed(thread->tid, line, access);
+}
+
+/* Finds the holders afresh. False if there are none. */
+bool contest_probe(struct contest *contest);
+/* The requester wins against @holder, whose state word was @state. False if that is privileged. */
+bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state);
+/* The requester has to wait for @holder. */
+void contest_nack(struct contest *contest, uint32_t holder);
+/* Waits a little, or aborts the requester if it is lost. */
+void contest_wait(struct contest *contest);
+
+#pragma GCC visibility pop
+
+#endif
