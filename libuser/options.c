@@ -123,16 +123,16 @@ static void spell_filter(const struct options *options, char *text, size_t size)
 		snprintf(text, size, "%s", plain_filters[filter->kind]);
 }
 
-#define NUMBER_OPTION(field, min, max) \
-	static bool parse_##field(struct options *options, const char *text) \
-	{ \
-		options->field = take_number(&text, max); \
-		return options->field >= (min) && !*text; \
-	} \
-\
+#define NUMBER_OPTION(field, min, max)                                                    \
+	static bool parse_##field(struct options *options, const char *text)              \
+	{                                                                                 \
+		options->field = take_number(&text, max);                                 \
+		return options->field >= (min) && !*text;                                 \
+	}                                                                                 \
+                                                                                          \
 	static void spell_##field(const struct options *options, char *text, size_t size) \
-	{ \
-		snprintf(text, size, "%u", options->field); \
+	{                                                                                 \
+		snprintf(text, size, "%u", options->field);                               \
 	}
 
 NUMBER_OPTION(workers, 1, MAX_WORKERS)

@@ -138,7 +138,8 @@ struct scheduler {
 
 	struct slot slots[MAX_TXN_TID + 1];
 	struct worker workers[MAX_WORKERS];
-	struct txn *unit; /* holds the token, so that other threads' transactions wait for the run */
+	struct txn
+		*unit; /* holds the token, so that other threads' transactions wait for the run */
 };
 
 extern struct scheduler scheduler;

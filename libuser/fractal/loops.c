@@ -176,9 +176,9 @@ static void unroll_ordered(uint64_t timestamp, void *range)
 
 static struct iterations range_of(long first, long last, void *arg)
 {
-	return (struct iterations){
-		.arg = arg, .first = first, .count = first < last ? (unsigned long)last - first : 0
-	};
+	return (struct iterations){ .arg = arg,
+				    .first = first,
+				    .count = first < last ? (unsigned long)last - first : 0 };
 }
 
 static int enqueue_range(enum htm_where where, const struct iterations *range, bool ordered,

@@ -132,7 +132,7 @@ struct tids {
 	uint64_t words[HTMEMU_FV_WORDS];
 };
 
-#define for_each_in(tid, tids)                                       \
+#define for_each_in(tid, tids)                                      \
 	for (uint32_t word_ = 0; word_ < (tids)->nr_words; word_++) \
 		for_each_tid(tid, word_, (tids)->words[word_])
 

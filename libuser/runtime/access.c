@@ -215,7 +215,8 @@ void access_raise_floor(struct thread *thread, uintptr_t sp)
 		void *note = NULL;
 
 		part = part_in_line(floor, sp - floor);
-		thread->policy->version(thread, line, line, low_bytes(part) << (floor - line), &note);
+		thread->policy->version(thread, line, line, low_bytes(part) << (floor - line),
+					&note);
 	}
 	thread->floor = sp;
 }
