@@ -265,23 +265,25 @@ static void meet(struct attempts *all, const struct thread *thread,
 		accuse(other, event->txn, thread->id, clash.site[REQUESTER]);
 }
 
+/* Nothing is known of causes that policies add, so those must name the sender of the nack. */
+static bool is_for_nack(const struct attempt *attempt, const struct htmemu_event *event)
+{
+	if (event->cause > HTMEMU_ABORT_RESTART)
+		return event->other == attempt->span.culprit;
+	return event->cause == HTMEMU_ABORT_NACKED || event->cause == HTMEMU_ABORT_LIVELOCK;
+}
+
 static void explain_abort(struct attempts *all, struct attempt *attempt,
 			  const struct htmemu_event *event)
 {
 	const struct attempt *other = find(all, attempt->span.process, event->other);
-	struct clash clash = clash_of(attempt->span.process, event, attempt, other);
 
-	if (attempt->blame == BLAME_NACK &&
-	    (event->cause == HTMEMU_ABORT_NACKED || event->cause == HTMEMU_ABORT_LIVELOCK ||
-	     (event->cause > HTMEMU_ABORT_RESTART && event->other == attempt->span.culprit)))
+	if (attempt->blame == BLAME_NACK && is_for_nack(attempt, event))
 		attempt->blame = BLAME_CERTAIN;
 	if (attempt->blame == BLAME_CERTAIN)
 		return;
-	if (event->address)
-		blame(attempt, BLAME_CERTAIN, &clash, all->now);
 	attempt->span.clash_time = all->now;
-	accuse(attempt, event->other, other ? other->span.thread : event->other_thread,
-	       site_of(other));
+	accuse(attempt, event->other, other ? other->span.thread : 0, site_of(other));
 }
 
 static void hand_up(struct attempts *all, struct attempt *child)

@@ -11,9 +11,9 @@ struct attempts;
 
 struct attempts *attempts_create(struct profile *profile, struct timeline *timeline);
 /* Takes events as a struct sink gives them. */
-void attempts_event(struct attempts *attempts, uint32_t process, uint32_t thread,
+void attempts_event(struct attempts *all, uint32_t process, uint32_t thread_id,
 		    const struct recorded_event *record);
-/* Completes the profile and the timeline, and frees @attempts. */
-void attempts_finish(struct attempts *attempts);
+/* Completes the profile and the timeline, and frees @all. */
+void attempts_finish(struct attempts *all);
 
 #endif

@@ -125,7 +125,7 @@ void tracepoints_assume(struct tracepoint *tracepoints, uint64_t last_id)
 	static const char *const layouts[HTMEMU_NR_EVENTS] = {
 		[HTMEMU_EVENT_BEGIN] = TXN,
 		[HTMEMU_EVENT_COMMIT] = TXN SETS,
-		[HTMEMU_EVENT_ABORT] = TXN " cause" SETS LINE PARTY,
+		[HTMEMU_EVENT_ABORT] = TXN " cause" SETS " other",
 		[HTMEMU_EVENT_CONFLICT] = TXN SETS LINE PARTY,
 		[HTMEMU_EVENT_NACK] = TXN SETS LINE PARTY,
 		[HTMEMU_EVENT_FAULT] = TXN LINE,

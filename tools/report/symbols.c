@@ -11,8 +11,9 @@ struct region {
 	struct binary *binary;
 };
 
-struct process {
-	uint32_t id;
+/* A process's code. */
+struct space {
+	uint32_t process;
 	struct array regions; /* the later of two counts */
 };
 
@@ -24,7 +25,7 @@ struct known_location {
 
 void symbols_init(struct symbols *symbols, struct array *warnings)
 {
-	*symbols = (struct symbols){ .processes = TABLE_OF(struct process, id),
+	*symbols = (struct symbols){ .spaces = TABLE_OF(struct space, process),
 				     .locations = TABLE_OF(struct known_location, process),
 				     .binaries = ARRAY_OF(struct binary *),
 				     .warnings = warnings };
@@ -44,12 +45,12 @@ static struct binary *binary_for(struct symbols *symbols, const struct recorded_
 	return *added;
 }
 
-void symbols_map(struct symbols *symbols, uint32_t id, const struct recorded_mapping *mapping)
+void symbols_map(struct symbols *symbols, uint32_t process, const struct recorded_mapping *mapping)
 {
-	struct process *process = table_get(&symbols->processes, &id);
+	struct space *space = table_get(&symbols->spaces, &process);
 
-	process->regions.item_size = sizeof(struct region);
-	*(struct region *)array_add(&process->regions) = (struct region){
+	space->regions.item_size = sizeof(struct region);
+	*(struct region *)array_add(&space->regions) = (struct region){
 		mapping->start, mapping->size, mapping->offset, binary_for(symbols, mapping)
 	};
 }
@@ -64,12 +65,12 @@ static struct place place_in(const struct region *region, uint64_t address)
 	return (struct place){ region->binary, address - region->start + start };
 }
 
-struct place symbols_place(struct symbols *symbols, uint32_t id, uint64_t ip)
+struct place symbols_place(struct symbols *symbols, uint32_t process, uint64_t ip)
 {
-	const struct process *process = table_find(&symbols->processes, &id);
+	const struct space *space = table_find(&symbols->spaces, &process);
 
-	for (size_t i = process ? process->regions.count : 0; i--;) {
-		const struct region *region = array_at(&process->regions, i);
+	for (size_t i = space ? space->regions.count : 0; i--;) {
+		const struct region *region = array_at(&space->regions, i);
 
 		if (ip - region->start < region->size)
 			return place_in(region, ip);
@@ -78,12 +79,12 @@ struct place symbols_place(struct symbols *symbols, uint32_t id, uint64_t ip)
 }
 
 /* Only code is mapped in a recording, but a file's data lies at a fixed distance from it. */
-static struct place place_of_data(struct symbols *symbols, uint32_t id, uint64_t address)
+static struct place place_of_data(struct symbols *symbols, uint32_t process, uint64_t address)
 {
-	const struct process *process = table_find(&symbols->processes, &id);
+	const struct space *space = table_find(&symbols->spaces, &process);
 
-	for (size_t i = process ? process->regions.count : 0; i--;) {
-		struct place place = place_in(array_at(&process->regions, i), address);
+	for (size_t i = space ? space->regions.count : 0; i--;) {
+		struct place place = place_in(array_at(&space->regions, i), address);
 
 		if (place.address >= place.binary->start && place.address < place.binary->end)
 			return place;

@@ -6,7 +6,7 @@
 #include "binary.h"
 
 struct symbols {
-	struct table processes, locations;
+	struct table spaces, locations;
 	struct array binaries;
 	struct array *warnings; /* gets one for each binary that falls short */
 };

@@ -180,8 +180,6 @@ static const char *deed_of(const struct clash *clash, enum role role)
 {
 	if (role == REQUESTER)
 		return access_names[clash->access];
-	if (clash->type == HTMEMU_EVENT_ABORT)
-		return " lost to";
 	return clash->type == HTMEMU_EVENT_NACK ? " nacked by" : " aborted";
 }
 

@@ -123,7 +123,7 @@ function lineRow(line, index) {
 }
 
 function pairRows(pair) {
-	const deeds = { conflict: 'aborted', nack: 'nacked by', abort: 'lost to' };
+	const deeds = { conflict: 'aborted', nack: 'nacked by' };
 	const cells = party => [code(party.bytes || '-'), code(party.variable?.text), source(party.source),
 				code(party.site?.text ?? (party.in_transaction ? '-' : 'none'))];
 
