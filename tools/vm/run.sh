@@ -142,9 +142,13 @@ has_kvm() {
 }
 
 configure_qemu() {
+	local arguments=${KERNEL_ARGUMENTS[*]}
+
+	# TCG runs `rep stosb` byte by byte, so its kernel should clear and copy by the word.
+	has_kvm || arguments+=' clearcpuid=erms'
 	qemu=(qemu-system-x86_64 -nodefaults -no-user-config -no-reboot -display none -nic none
 		-smp "$cpus" -m "$memory" -machine q35 -bios qboot.rom
-		-kernel "$kernel/vmlinux" -initrd "$run/initramfs.cpio" -append "${KERNEL_ARGUMENTS[*]}"
+		-kernel "$kernel/vmlinux" -initrd "$run/initramfs.cpio" -append "$arguments"
 		-chardev "file,id=console,path=${run//,/,,}/console" -serial chardev:console
 		-chardev "stdio,id=stdin" -device virtio-serial -device "virtserialport,chardev=stdin")
 	# Five-level page tables only slow the emulated TLB down.
