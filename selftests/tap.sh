@@ -4,6 +4,7 @@
 # TAP for shell tests: `capture` a command, `check` what it did, and end with `finish`.
 
 tests=0 failures=0 status=0 out='' err=''
+declare -A captures
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
@@ -11,6 +12,17 @@ trap 'rm -rf "$scratch"' EXIT
 capture() {
 	"$@" >"$scratch/.out" 2>"$scratch/.err"
 	status=$? out=$(<"$scratch/.out") err=$(<"$scratch/.err")
+}
+
+# capture_later NAME COMMAND...: run it in the background, until `collect NAME` ends the capture.
+capture_later() {
+	"${@:2}" >"$scratch/.$1.out" 2>"$scratch/.$1.err" &
+	captures[$1]=$!
+}
+
+collect() {
+	wait "${captures[$1]}"
+	status=$? out=$(<"$scratch/.$1.out") err=$(<"$scratch/.$1.err")
 }
 
 # check NAME COMMAND...: one test, which passes if COMMAND does.

@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT OR GPL-2.0-only
 #
-# `htmemu vm`. A boot takes seconds, so the first one gathers the facts for many tests.
+# `htmemu vm`. A boot takes seconds, so one gathers the facts for many tests, and others overlap.
 
 # The guest expands what is in single quotes.
 # shellcheck disable=SC2016
@@ -26,9 +26,7 @@ refuses memory_with_unit "not '1G'" --memory=1G -- true
 refuses missing_value '--timeout takes' --timeout
 refuses kernel_name '--kernel takes' --kernel latest -- true
 
-# The first use of a kernel also reports its download.
-capture htmemu vm --kernel 6.12 -- uname -r
-check boots_linux_6_12 gave 0 '6.12.*' '*'
+capture_later newer htmemu vm --kernel 6.12 -- uname -r
 capture htmemu vm --kernel 2.4 -- true
 check lists_kernels_on_offer gave 125 '' '*no kernel 2.4*6.12*'
 tools/vm/kernel.sh >/dev/null 2>&1
@@ -73,18 +71,23 @@ check htmemu_on_path holds version "$(htmemu --version)"
 check device_open_to_all holds device 666
 check mounts holds mounts 'tmpfs proc sysfs tracefs'
 
+# The first use of a kernel also reports its download.
+collect newer
+check boots_linux_6_12 gave 0 '6.12.*' '*'
+
+# Outside the job's cgroup, a process survives COMMAND and keeps the module busy.
+capture_later busy htmemu vm -- sh -c 'exec </dev/htmemu >/dev/null 2>&1 3<&0
+	sleep 1000 & echo $! >/sys/fs/cgroup/cgroup.procs'
 capture htmemu vm --timeout 2 -- sh -c 'echo started; sleep 1000'
 check time_out gave 124 started '*timed out*nanosleep*'
 
+capture_later panic htmemu vm -- sh -c 'echo c >/proc/sysrq-trigger'
 capture htmemu vm -- sh -c 'echo "WARNING: a drill" >/dev/kmsg'
 check kernel_warning gave 125 '' '*kernel warned*WARNING: a drill*'
 
-capture htmemu vm -- sh -c 'echo c >/proc/sysrq-trigger'
+collect panic
 check kernel_panic gave 125 '' '*crashed*Kernel panic*'
-
-# Outside the job's cgroup, a process survives COMMAND and keeps the module busy.
-capture htmemu vm -- sh -c 'exec </dev/htmemu >/dev/null 2>&1 3<&0
-	sleep 1000 & echo $! >/sys/fs/cgroup/cgroup.procs'
+collect busy
 check busy_module gave 125 '' '*could not be unloaded*'
 
 finish
