@@ -13,6 +13,8 @@ struct options;
 
 /* Each subcommand gets its own name as argv[0], and returns the exit status. */
 int cmd_run(int argc, char **argv);
+int cmd_record(int argc, char **argv);
+int cmd_report(int argc, char **argv);
 int cmd_info(int argc, char **argv);
 int cmd_vm(int argc, char **argv);
 

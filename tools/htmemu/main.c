@@ -15,6 +15,8 @@ static const struct command {
 	const char *summary;
 } commands[] = {
 	{ "run", cmd_run, "run a program and summarize its transactions" },
+	{ "record", cmd_record, "run a program and record its transactions and conflicts" },
+	{ "report", cmd_report, "name the variables and source lines that wasted work" },
 	{ "info", cmd_info, "show what this machine supports, and how to fix what it lacks" },
 	{ "vm", cmd_vm, "run a command in a QEMU guest with the module loaded" },
 	{ NULL, NULL, NULL },
