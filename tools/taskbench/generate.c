@@ -48,11 +48,13 @@ void generate_rmat(struct edge_list *list, uint32_t scale, uint32_t degree)
 void generate_grid(struct edge_list *list, uint32_t width, uint32_t height)
 {
 	reserve(list, (uint64_t)width * height, 2ULL * width * height);
-	for (uint32_t v = 0; v < list->nr_vertices; v++) {
-		if (v % width + 1 < width)
-			add_edge(list, v, v + 1, random_weight());
-		if (v / width + 1 < height)
-			add_edge(list, v, v + width, random_weight());
+	for (uint32_t y = 0, v = 0; y < height; y++) {
+		for (uint32_t x = 0; x < width; x++, v++) {
+			if (x + 1 < width)
+				add_edge(list, v, v + 1, random_weight());
+			if (y + 1 < height)
+				add_edge(list, v, v + width, random_weight());
+		}
 	}
 }
 

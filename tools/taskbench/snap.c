@@ -33,6 +33,20 @@ static bool is_heading(const struct text *text)
 	return true;
 }
 
+/* Columns go by their places, so a heading must not say otherwise. */
+static void skip_heading(struct text *text)
+{
+	static const char *const not_first[] = { "to", "target", "dst", "dest", "weight" };
+	bool misplaced = text->nr_fields > 1 && has_prefix(text->fields[1], "weight");
+
+	for (size_t i = 0; i < ARRAY_SIZE(not_first) && text->nr_fields > 1; i++)
+		misplaced |= has_prefix(text->fields[0], not_first[i]);
+	if (misplaced)
+		refuse(text, "the columns are out of order; put them as 'FROM TO [WEIGHT]'");
+	if (!next_line(text))
+		refuse(text, "the file ends with no edges in it; write 'FROM TO', as numbers");
+}
+
 /* NetworkX ends an edge that has no attributes with {}. */
 static size_t count_columns(const struct text *text)
 {
@@ -133,8 +147,8 @@ void read_snap(struct text *text, struct input *input, bool unweighted)
 {
 	struct reader reader = { .text = text, .unweighted = unweighted };
 
-	if (is_heading(text) && !next_line(text))
-		refuse(text, "the file ends with no edges in it; write 'FROM TO', as numbers");
+	if (is_heading(text))
+		skip_heading(text);
 	reader.nr_columns = count_columns(text);
 	reader.first_line = text->line_number;
 	do {

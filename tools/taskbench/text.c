@@ -38,6 +38,11 @@ void refuse(const struct text *text, const char *format, ...)
 	die("%s:%" PRIu64 ": %s", text->name, text->line_number ? text->line_number : 1, message);
 }
 
+bool has_prefix(const char *string, const char *prefix)
+{
+	return !strncasecmp(string, prefix, strlen(prefix));
+}
+
 static bool starts_with(const struct text *text, const char *magic)
 {
 	return text->start_length >= strlen(magic) && !memcmp(text->start, magic, strlen(magic));
@@ -110,6 +115,18 @@ static int next_character(struct text *text)
 	return unit > '~' || (unit > 0 && unit < ' ') ? '?' : unit;
 }
 
+static bool is_spreadsheet_error(const char *line)
+{
+	static const char *const errors[] = { "#N/A",	 "#VALUE!", "#REF!",
+					      "#DIV/0!", "#NAME?",  "#NUM!" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(errors); i++) {
+		if (has_prefix(line, errors[i]))
+			return true;
+	}
+	return false;
+}
+
 /* DIMACS's start with the word c, SNAP's with #, and those of other collections with %. */
 static bool is_comment(const char *line)
 {
@@ -140,12 +157,14 @@ static bool read_line(struct text *text)
 
 static void heed_comment(struct text *text)
 {
+	if (is_spreadsheet_error(text->line))
+		refuse(text,
+		       "a spreadsheet's error stands for the vertex; correct or delete the row");
 	/* Its line of sizes would pass for an edge. */
-	if (!strncasecmp(text->line, "%%MatrixMarket", strlen("%%MatrixMarket")))
+	if (has_prefix(text->line, "%%MatrixMarket"))
 		refuse(text, "this is Matrix Market; delete this line and the line of sizes, %s",
 		       "which leaves an edge list");
-	if (!strncasecmp(text->line + strspn(text->line, BLANKS "\"#"), "undirected graph",
-			 strlen("undirected graph")))
+	if (has_prefix(text->line + strspn(text->line, BLANKS "\"#"), "undirected graph"))
 		text->says_undirected = true;
 }
 

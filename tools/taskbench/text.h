@@ -42,5 +42,7 @@ void refuse(const struct text *text, const char *format, ...) PRINTF(2, 3) NORET
 /* Refuses a field that is not a whole number. @what names it. */
 uint64_t number_in(const struct text *text, size_t field, const char *what);
 uint32_t weight_in(const struct text *text, size_t field);
+/* In either case. */
+bool has_prefix(const char *string, const char *prefix);
 
 #endif
