@@ -147,13 +147,14 @@ function drawOverview() {
 	const canvas = byId('overview'), pen = penFor(canvas), height = canvas.clientHeight;
 	const scale = canvas.clientWidth / Math.max(report.duration_ns, 1), width = timeline.bin_ns * scale;
 	const unit = height / Math.max(...timeline.bins.map(([commits, lost]) => commits + lost));
+	const bar = attempts => attempts && -Math.max(attempts * unit, 1);
 	const [commit, abort] = [colour('commit'), colour('abort')];
 
 	timeline.bins.forEach(([commits, aborted], i) => {
 		pen.fillStyle = commit;
-		pen.fillRect(i * width, height, width + 0.5, -(commits + aborted) * unit);
+		pen.fillRect(i * width, height, width + 0.5, bar(commits + aborted));
 		pen.fillStyle = abort;
-		pen.fillRect(i * width, height, width + 0.5, -aborted * unit);
+		pen.fillRect(i * width, height, width + 0.5, bar(aborted));
 	});
 	pen.strokeStyle = pen.fillStyle = colour('ink');
 	pen.strokeRect(bounds.from * scale, 0.5, (bounds.to - bounds.from) * scale, height - 1);
@@ -167,7 +168,8 @@ function draw() {
 	const rows = [...threads.values()].filter(thread =>
 		thread.top + thread.lanes * LANE > scroll && thread.top < scroll + MAX_HEIGHT);
 	const visible = rows.flatMap(thread => thread.spans.filter(inView));
-	const blamed = aborts.filter(span => inView(span) && span.culpritRow && span.culpritRow !== span.row);
+	const blamed = aborts.filter(span => span.end >= view.from && span.end <= view.to &&
+					     span.culpritRow && span.culpritRow !== span.row);
 
 	frame.pen.translate(0, -scroll);
 	// Aborts go on top, so that they show when many attempts share a pixel.
