@@ -175,9 +175,7 @@ static int read_header(struct reader *reader, struct file_header *header)
 	if (!whole)
 		return reader_problem(reader, -ENODATA, "is truncated in its header; record again");
 	if (header->features[0] & 1ULL << FEATURE_COMPRESSED)
-		return reader_problem(reader, -ENOTSUP,
-				      "is compressed; record again without -z, or unpack it with "
-				      "'perf inject -i FILE -o NEW'");
+		return reader_problem(reader, -ENOTSUP, "is compressed; record again without -z");
 	if (header->size < sizeof(*header) ||
 	    header->attr_size < PERF_ATTR_SIZE_VER0 + sizeof(struct section) ||
 	    header->data.offset > INT64_MAX || header->data.size > INT64_MAX)
