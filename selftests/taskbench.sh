@@ -7,11 +7,11 @@
 # shellcheck source=selftests/tap.sh
 . "${0%/*}/tap.sh"
 
-readonly taskbench=$BUILD/bench/taskbench graph=$scratch/graph
+readonly taskbench=$BUILD/bench/taskbench graph=$scratch/graph TIME_LIMIT=30
 
 # solves NAME WORKERS OUTPUT ARGUMENT...: OUTPUT is a pattern for the answer and what follows it.
 solves() {
-	capture env HTMEMU_WORKERS="$2" "$taskbench" "${@:4}"
+	HTMEMU_WORKERS=$2 capture timeout $TIME_LIMIT "$taskbench" "${@:4}"
 	check "$1" gave 0 "*answer     $3*" ''
 }
 

@@ -58,19 +58,23 @@ void generate_grid(struct edge_list *list, uint32_t width, uint32_t height)
 	}
 }
 
+static void add_both_ways(struct edge_list *list, uint32_t a, uint32_t b, uint32_t weight)
+{
+	add_edge(list, a, b, weight);
+	add_edge(list, b, a, weight);
+}
+
 /* Its arcs can carry all that enters the frame, so a minimum cut lies between two frames. */
 static void add_frame(struct edge_list *list, uint32_t first, uint32_t side)
 {
-	uint32_t area = side * side, capacity = MAX_WEIGHT * area;
+	uint32_t capacity = MAX_WEIGHT * side * side;
 
-	for (uint32_t i = 0, v = first; i < area; i++, v++) {
-		if (i % side + 1 < side) {
-			add_edge(list, v, v + 1, capacity);
-			add_edge(list, v + 1, v, capacity);
-		}
-		if (i + side < area) {
-			add_edge(list, v, v + side, capacity);
-			add_edge(list, v + side, v, capacity);
+	for (uint32_t y = 0, v = first; y < side; y++) {
+		for (uint32_t x = 0; x < side; x++, v++) {
+			if (x + 1 < side)
+				add_both_ways(list, v, v + 1, capacity);
+			if (y + 1 < side)
+				add_both_ways(list, v, v + side, capacity);
 		}
 	}
 }
