@@ -27,12 +27,26 @@ enum counter {
 	COUNT_ZOOM_OUTS,
 	COUNT_WRAPS,
 	COUNT_SPILLS,
-	/* Nanoseconds of the workers' time. */
+	COUNT_ORDERED, /* stores that met a rival, and were given a place before or after it */
+	COUNT_OLD_VERSIONS, /* loads that were put before a rival's store */
+	COUNT_BYPASSED, /* requests that stalled because a transaction was small */
+	COUNT_CROWDED, /* or because too many were on the line */
+	COUNT_STARVING, /* readers that a starving writer aborted */
+	COUNT_OVERFLOWS, /* versions that needed the pool */
+	COUNT_FAST_HITS,
+	COUNT_PSEUDO_HITS,
+	COUNT_MEMORY_HITS,
+	COUNT_POOL_HITS,
+	/* Nanoseconds of the threads' time. */
 	COUNT_COMMITTED_NS,
 	COUNT_ABORTED_NS,
 	COUNT_SPILLED_NS,
 	COUNT_STALLED_NS,
 	COUNT_IDLE_NS,
+	COUNT_PLAIN_NS,
+	COUNT_BACK_OFF_NS,
+	COUNT_ROLLBACK_NS,
+	COUNT_COMMIT_NS,
 	COUNT_IOCTLS,
 	COUNT_FAULTS,
 	/* One for each enum htmemu_abort. */

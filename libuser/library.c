@@ -11,6 +11,10 @@
 static const struct policy *const policies[] = {
 	[POLICY_FANTM] = &fantm_policy,
 	[POLICY_FRACTAL] = &fractal_policy,
+	[POLICY_PARO] = &paro_policy,
+	[POLICY_REQUESTER_WINS] = &requester_wins_policy,
+	[POLICY_REQUESTER_STALLS] = &requester_stalls_policy,
+	[POLICY_COMMITTER_WINS] = &committer_wins_policy,
 };
 
 static long first_process;
@@ -53,7 +57,9 @@ static __attribute__((constructor)) void start(void)
 		dl_iterate_phdr(guard_globals, NULL);
 	}
 	trace_start();
-	lazy_start(!guarding());
+	lazy_start(!guarding() && !options.hit_rates);
+	if (options.timing)
+		timing_start();
 	malloc_start();
 	signals_start();
 	capture_start();
@@ -65,6 +71,8 @@ static __attribute__((destructor)) void finish(void)
 	struct counters total;
 	int err;
 
+	if (current)
+		resume_phase(current);
 	if (machine.fd >= 0)
 		machine_count_faults(&this_thread()->cpu);
 	if (options.stats && !ledger_is_shared() && sys(getpid, 0) == first_process) {

@@ -22,6 +22,10 @@ static const char *const backends[] = {
 static const char *const policies[] = {
 	[POLICY_FANTM] = "fantm",
 	[POLICY_FRACTAL] = "fractal",
+	[POLICY_PARO] = "paro",
+	[POLICY_REQUESTER_WINS] = "requester-wins",
+	[POLICY_REQUESTER_STALLS] = "requester-stalls",
+	[POLICY_COMMITTER_WINS] = "committer-wins",
 };
 
 static const char *const captures[] = {
@@ -75,6 +79,9 @@ WORD_OPTION(policy, policies)
 WORD_OPTION(capture, captures)
 WORD_OPTION(isolation, isolations)
 WORD_OPTION(fastpath, switches)
+WORD_OPTION(bypass, switches)
+WORD_OPTION(hit_rates, switches)
+WORD_OPTION(timing, switches)
 
 /* Consumes decimal digits. 0 if there are none, or if they come to more than @max. */
 static unsigned int take_number(const char **text, unsigned int max)
@@ -89,11 +96,16 @@ static unsigned int take_number(const char **text, unsigned int max)
 	return value;
 }
 
+static bool is_power_of_two(unsigned int number)
+{
+	return number && !(number & (number - 1));
+}
+
 static bool parse_bloom(struct htmemu_filter *filter, const char *text)
 {
 	*filter = (struct htmemu_filter){ .kind = HTMEMU_FILTER_BLOOM };
 	filter->bits = take_number(&text, HTMEMU_BLOOM_MAX_BITS);
-	if (filter->bits < HTMEMU_BLOOM_MIN_BITS || (filter->bits & (filter->bits - 1)))
+	if (filter->bits < HTMEMU_BLOOM_MIN_BITS || !is_power_of_two(filter->bits))
 		return false;
 	if (*text++ != 'x')
 		return false;
@@ -141,6 +153,33 @@ NUMBER_OPTION(tiebreaker_bits, 4, 32)
 NUMBER_OPTION(task_queue, 1, 4096)
 NUMBER_OPTION(commit_queue, 1, 256)
 
+static bool parse_line_limit(struct options *options, const char *text)
+{
+	bool off = !strcmp(text, switches[false]);
+
+	options->line_limit = take_number(&text, MAX_WORKERS);
+	return off || (options->line_limit && !*text);
+}
+
+static void spell_line_limit(const struct options *options, char *text, size_t size)
+{
+	snprintf(text, size, options->line_limit ? "%u" : "off", options->line_limit);
+}
+
+static bool parse_version_cache(struct options *options, const char *text)
+{
+	options->cache_kb = take_number(&text, 4096);
+	if (*text++ != 'x')
+		return false;
+	options->cache_ways = take_number(&text, 16);
+	return is_power_of_two(options->cache_kb) && is_power_of_two(options->cache_ways) && !*text;
+}
+
+static void spell_version_cache(const struct options *options, char *text, size_t size)
+{
+	snprintf(text, size, "%ux%u", options->cache_kb, options->cache_ways);
+}
+
 /* Keeps an absolute copy: the program may change its directory or its environment. */
 static bool parse_stats(struct options *options, const char *text)
 {
@@ -180,9 +219,9 @@ const struct option_spec option_specs[] = {
 	{
 		.name = "policy",
 		.variable = "HTMEMU_POLICY",
-		.syntax = "fantm|fractal",
-		.help = "how versions are kept and who wins a conflict",
-		.takes = "fantm or fractal",
+		.syntax = "NAME",
+		.help = "how versions are kept and who wins a conflict; fantm if unset",
+		.takes = "fantm, fractal, paro, requester-wins, requester-stalls or committer-wins",
 		.parse = parse_policy,
 		.spell = spell_policy,
 	},
@@ -278,6 +317,51 @@ const struct option_spec option_specs[] = {
 		.parse = parse_commit_queue,
 		.spell = spell_commit_queue,
 	},
+	{
+		.name = "version-cache",
+		.variable = "HTMEMU_VERSION_CACHE",
+		.syntax = "KBxWAYS",
+		.help = "paro and its three rivals: each thread's cache of versions; 32x4 if unset",
+		.takes = "KBxWAYS, both powers of two, up to 4096x16",
+		.parse = parse_version_cache,
+		.spell = spell_version_cache,
+	},
+	{
+		.name = "line-limit",
+		.variable = "HTMEMU_LINE_LIMIT",
+		.syntax = "N|off",
+		.help = "paro: transactions that may conflict on a line before more stall; 4 if unset",
+		.takes = "a number from 1 to 256, or off",
+		.parse = parse_line_limit,
+		.spell = spell_line_limit,
+	},
+	{
+		.name = "bypass",
+		.variable = "HTMEMU_BYPASS",
+		.syntax = "on|off",
+		.help = "paro: small transactions stall instead of being ordered; on if unset",
+		.takes = "on or off",
+		.parse = parse_bypass,
+		.spell = spell_bypass,
+	},
+	{
+		.name = "hit-rates",
+		.variable = "HTMEMU_HIT_RATES",
+		.syntax = "on|off",
+		.help = "count where each access finds its line in the cache of versions; slow",
+		.takes = "on or off",
+		.parse = parse_hit_rates,
+		.spell = spell_hit_rates,
+	},
+	{
+		.name = "timing",
+		.variable = "HTMEMU_TIMING",
+		.syntax = "on|off",
+		.help = "measure where the threads' time goes",
+		.takes = "on or off",
+		.parse = parse_timing,
+		.spell = spell_timing,
+	},
 	{ .name = NULL },
 };
 
@@ -365,6 +449,10 @@ int options_load(struct options *options, char error[OPTION_ERROR_SIZE])
 		.tiebreaker_bits = 32,
 		.task_queue = 64,
 		.commit_queue = 16,
+		.cache_kb = 32,
+		.cache_ways = 4,
+		.line_limit = 4,
+		.bypass = true,
 	};
 	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
 		const char *text = secure_getenv(spec->variable);

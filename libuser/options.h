@@ -28,6 +28,10 @@ enum isolation {
 enum policy_id {
 	POLICY_FANTM,
 	POLICY_FRACTAL,
+	POLICY_PARO,
+	POLICY_REQUESTER_WINS,
+	POLICY_REQUESTER_STALLS,
+	POLICY_COMMITTER_WINS,
 };
 
 struct options {
@@ -40,6 +44,9 @@ struct options {
 	unsigned int workers;
 	unsigned int time_bits, tiebreaker_bits;
 	unsigned int task_queue, commit_queue; /* entries for each worker */
+	unsigned int cache_kb, cache_ways;
+	unsigned int line_limit; /* 0 for none */
+	bool bypass, hit_rates, timing;
 	const char *stats; /* a path, or NULL */
 };
 

@@ -41,6 +41,7 @@ enum htmemu_abort {
 	HTMEMU_ABORT_RESTART,
 	HTMEMU_ABORT_CASCADE, /* it had used data that was then undone */
 	HTMEMU_ABORT_RETIME, /* virtual times had to be zoomed or compacted */
+	HTMEMU_ABORT_CYCLE, /* it had to come both before and after another */
 	HTMEMU_NR_ABORTS,
 };
 

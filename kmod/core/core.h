@@ -80,6 +80,12 @@ static inline __u32 core_nr_words(const struct core *core)
 	return core_load(&core->state->top_word) % HTMEMU_FV_WORDS + 1;
 }
 
+/* Within its word of a vector. */
+static inline __u64 tid_bit(__u32 tid)
+{
+	return 1ULL << (tid % 64);
+}
+
 static inline bool tid_in(const __u64 *vector, __u32 tid)
 {
 	return core_load(&vector[tid / 64 % HTMEMU_FV_WORDS]) >> (tid % 64) & 1;

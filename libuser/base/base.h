@@ -108,6 +108,8 @@ static inline uint64_t cycles(void)
 #define WAIT_SPINS 64
 #define WAIT_YIELDS 256
 void wait_once(unsigned int *round);
+/* Its part of this thread's time, under --timing. */
+extern __thread uint64_t cycles_waited;
 /* Sleeps while *@word is @value, or until wake() is called. */
 void sleep_on(const uint32_t *word, uint32_t value);
 void wake(const uint32_t *word, int count);

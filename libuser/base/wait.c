@@ -7,10 +7,10 @@
 
 #define MAX_SLEEP_US 1000
 
-void wait_once(unsigned int *round)
-{
-	unsigned int now = (*round)++;
+__thread uint64_t cycles_waited;
 
+static void wait_in_round(unsigned int now)
+{
 	if (now < WAIT_SPINS) {
 		__asm__ volatile("pause" ::: "memory");
 	} else if (now < WAIT_SPINS + WAIT_YIELDS) {
@@ -22,6 +22,15 @@ void wait_once(unsigned int *round)
 
 		sys(nanosleep, &nap, NULL);
 	}
+}
+
+void wait_once(unsigned int *round)
+{
+	uint64_t began = options.timing ? cycles() : 0;
+
+	wait_in_round((*round)++);
+	if (began)
+		cycles_waited += cycles() - began;
 }
 
 void sleep_on(const uint32_t *word, uint32_t value)

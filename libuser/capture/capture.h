@@ -74,12 +74,14 @@ enum miss_flags {
 	MISS_ATOMIC = 1 << 17,
 	MISS_MASKED = 1 << 18, /* thread->extra has a bit for each element */
 	MISS_BIT_OFFSET = 1 << 19, /* thread->extra is added, in bits */
-	MISS_ELEMENT_SHIFT = 20,
+	MISS_UPDATE = 1 << 20, /* a write that also reads */
+	MISS_ELEMENT_SHIFT = 21,
 };
 
 /* stubs.S */
 void read_stub(void);
 void write_stub(void);
+void update_stub(void);
 void special_stub(void);
 void exit_stub(void);
 /* Ends a step, or a transaction's time in the code cache, and jumps to thread->target. */

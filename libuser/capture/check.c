@@ -86,6 +86,11 @@ void loan_repay(uint8_t **at, const struct loan *loan)
 	}
 }
 
+static bool bytes_can_move(void)
+{
+	return guarding() || process_policy->buffering;
+}
+
 struct check {
 	struct emitter *emitter;
 	const struct insn *insn;
@@ -170,7 +175,9 @@ static void load_extra(uint8_t **at, const struct check *check)
 
 static void call_miss_handler(uint8_t **at, const struct check *check)
 {
-	void (*stub)(void) = check->access & SPECIAL	? special_stub :
+	void (*stub)(void) = check->access & SPECIAL ? special_stub :
+			     check->access & MISS_UPDATE && process_policy->buffering ?
+						       update_stub :
 			     check->access & MISS_WRITE ? write_stub :
 							  read_stub;
 	int address = check->loan.gpr[0];
@@ -235,18 +242,44 @@ static void look_up_write(uint8_t **at, const struct check *check, uint8_t **mis
 	ASM(miss, ADD, r64(address), FIELD_AT(cache.write[0].tag, entry, NO_INDEX));
 }
 
+static struct operand sized(struct operand field, size_t size)
+{
+	field.zydis.mem.size = size;
+	return field;
+}
+
 static struct operand int_field(struct operand field)
 {
-	field.zydis.mem.size = sizeof(int);
-	return field;
+	return sized(field, sizeof(int));
+}
+
+/* Keeps the address if it is wanted. */
+static void fill_read_entry(uint8_t **at, const struct check *check)
+{
+	int address = check->loan.gpr[0], entry = check->loan.gpr[1];
+	const struct operand fields[] = { FIELD_AT(cache.read_tag, entry, NO_INDEX),
+					  FIELD_AT(cache.read_where, entry, NO_INDEX) };
+
+	if (!check->wants_address)
+		ASM(at, AND, r64(address), imm(-(int64_t)LINE_SIZE));
+	find_read_entry(at, address, entry);
+	for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
+		ASM(at, MOV, fields[i], r64(address));
+		if (check->wants_address)
+			ASM(at, AND, fields[i], imm(-(int64_t)LINE_SIZE));
+	}
 }
 
 /* lazy_read() and cache_set_read(). Goes on to the miss handler if the line cannot be listed. */
 static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 {
 	int address = check->loan.gpr[0], other = check->loan.gpr[1];
-	uint8_t *crosses, *off, *asked;
+	uint8_t *diverted = NULL, *crosses, *off, *asked;
 
+	if (process_policy->buffering) {
+		ASM(at, CMP, sized(FIELD(cache.diverted), sizeof(bool)), imm(0));
+		diverted = asm_jump(at, IF_NOT_EQUAL, *at);
+	}
 	ASM(at, LEA, r32(other), mem(address, NO_INDEX, 0, (check->access & MISS_SIZE) - 1, 8));
 	ASM(at, XOR, r32(other), r32(address));
 	ASM(at, CMP, r32(other), imm(LINE_SIZE - 1));
@@ -261,11 +294,10 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 	ASM(at, CMP, r32(other), int_field(FIELD(cache.filled.state)));
 	asked = asm_jump(at, IF_GREATER, *at);
 
-	ASM(at, AND, r64(address), imm(-(int64_t)LINE_SIZE));
-	find_read_entry(at, address, other);
-	ASM(at, MOV, FIELD_AT(cache.read_tag, other, NO_INDEX), r64(address));
-	ASM(at, MOV, FIELD_AT(cache.read_where, other, NO_INDEX), r64(address));
+	fill_read_entry(at, check);
 	asm_jump(at, ALWAYS, back);
+	if (diverted)
+		asm_aim(diverted, *at);
 	asm_aim(crosses, *at);
 	asm_aim(off, *at);
 	asm_aim(asked, *at);
@@ -317,12 +349,12 @@ static void emit_check(const struct check *check)
 	else
 		look_up_read(hot, check, cold);
 
-	if (lazy_allowed && check->access <= LINE_SIZE && !check->wants_address)
+	if (lazy_allowed && check->access <= LINE_SIZE)
 		read_lazily(cold, check, *hot);
 	if (check->access & MISS_MASKED)
 		load_extra(cold, check);
 	call_miss_handler(cold, check);
-	if (guarding() || check->access & MISS_ATOMIC)
+	if (bytes_can_move() || check->access & MISS_ATOMIC)
 		handle_refusal(cold, check, *hot);
 	else
 		asm_jump(cold, ALWAYS, *hot);
@@ -377,7 +409,7 @@ bool emit_access(struct emitter *emitter, const struct insn *insn)
 		.insn = insn,
 		.access = insn->access,
 		.wants_address = loads_target || is_rip_relative(insn) ||
-				 (guarding() && !stays_put),
+				 (bytes_can_move() && !stays_put),
 	};
 
 	/* How much these write depends on the CPU. */

@@ -134,6 +134,8 @@ static bool note_access(struct insn *insn, const ZydisDecodedOperand *operand)
 		insn->access |= MISS_BIT_OFFSET;
 	if (operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE)
 		insn->access |= MISS_WRITE;
+	if (insn->access & MISS_WRITE && operand->actions & ZYDIS_OPERAND_ACTION_MASK_READ)
+		insn->access |= MISS_UPDATE;
 	/* It does no harm to count too many bytes as read. */
 	return note_mask(insn) || !(insn->access & MISS_WRITE);
 }

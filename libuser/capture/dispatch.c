@@ -61,7 +61,7 @@ uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t fla
 	if (flags & MISS_ATOMIC && is_revocable(thread) &&
 	    !can_undo_atomic(thread, address + shift))
 		return 0;
-	where = flags & MISS_WRITE ? access_write(thread, address + shift, size) :
+	where = flags & MISS_WRITE ? access_update(thread, address + shift, size) :
 				     access_read(thread, address + shift, size);
 	return where ? where - shift : 0;
 }

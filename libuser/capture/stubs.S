@@ -67,6 +67,7 @@
 	.text
 	miss_stub read_stub, access_read
 	miss_stub write_stub, access_write
+	miss_stub update_stub, access_update
 	miss_stub special_stub, capture_special
 
 	/* On the library's stack. The return address points to a struct exit. */

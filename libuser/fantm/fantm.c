@@ -77,16 +77,8 @@ static __always_inline void request(struct thread *thread, uintptr_t line,
 
 static void acquire_to_read(struct thread *thread, uintptr_t line)
 {
-	struct line_list *list = &thread->cache.filled;
-
-	if (lazy_allowed) {
-		lazy_stop(list, true);
-		lazy_try(list, thread->tid);
-		if (lazy_read(list, line))
-			return;
-		lazy_stop(list, true);
-	}
-	request(thread, line, HTMEMU_READ);
+	if (!request_lazily(thread, line))
+		request(thread, line, HTMEMU_READ);
 }
 
 static void acquire_to_write(struct thread *thread, uintptr_t line)

@@ -36,7 +36,7 @@ static bool abort_later_holders(struct contest *contest)
 		const struct fractal_task *task = task_on(holder);
 
 		if (task && !is_earlier(task))
-			contest_abort(contest, holder, state_of(holder));
+			contest_abort(contest, holder, state_of(holder), HTMEMU_ABORT_CONFLICT);
 		any |= task && is_doomed(slot_of(task));
 	}
 	return any;

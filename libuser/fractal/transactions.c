@@ -75,7 +75,8 @@ static bool settle(struct contest *contest)
 
 		if (state & HTMEMU_ACT &&
 		    (must_wait_for(contest, holder, state) ||
-		     !contest_abort(contest, holder, state) || tmb_may_have_stores(tmb_of(holder))))
+		     !contest_abort(contest, holder, state, HTMEMU_ABORT_CONFLICT) ||
+		     tmb_may_have_stores(tmb_of(holder))))
 			granted = false;
 	}
 	return granted;

@@ -121,6 +121,11 @@ static __always_inline uint32_t machine_fetch(struct cpu *cpu, uint32_t tid, uin
 	return machine_fetch_slowly(cpu, tid, address, access);
 }
 
+static inline bool machine_has_read(uint32_t tid, uintptr_t address)
+{
+	return sig_contains(sig_of(&machine.core, tid, HTMEMU_READ), line_of(address));
+}
+
 static inline bool machine_has_written(uint32_t tid, uintptr_t address)
 {
 	return sig_contains(sig_of(&machine.core, tid, HTMEMU_WRITE), line_of(address));
@@ -129,7 +134,7 @@ static inline bool machine_has_written(uint32_t tid, uintptr_t address)
 /* A set of TMBs. */
 struct tids {
 	uint32_t nr_words;
-	uint64_t words[HTMEMU_FV_WORDS];
+	__u64 words[HTMEMU_FV_WORDS];
 };
 
 #define for_each_in(tid, tids)                                      \

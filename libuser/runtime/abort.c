@@ -3,6 +3,7 @@
 #include "runtime.h"
 
 #define MAX_BACK_OFF_SHIFT 7
+#define MAX_FLAT_RESTARTS 4
 
 bool txn_is_lost(const struct txn *txn)
 {
@@ -75,11 +76,22 @@ static void give_up_token(struct thread *thread)
 		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
 }
 
+/* It is waiting for another transaction, and the TMB that it shares may be in that one's way. */
+static void restart_owner(struct thread *thread)
+{
+	if (thread->txn && thread->policy->flat &&
+	    txn_stop(thread, thread->txn->owner, HTMEMU_ABORT_RESTART, HTMEMU_ROOT))
+		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+}
+
 static noreturn void retry(struct thread *thread, const struct checkpoint *checkpoint,
 			   struct attempt attempt, enum htmemu_abort cause, uint32_t ctid)
 {
 	if (attempt.failures < UINT16_MAX)
 		attempt.failures++;
+	enter_phase(thread, PHASE_BACK_OFF);
+	if (cause == HTMEMU_ABORT_RESTART && attempt.failures >= MAX_FLAT_RESTARTS)
+		restart_owner(thread);
 	thread->policy->back_off(thread, &attempt, cause, ctid);
 
 	if (cause == HTMEMU_ABORT_RESTART) {
@@ -112,6 +124,8 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 	capture_rollback(txn);
 	blocks_settle(thread, &txn->logs.blocks, false);
 	count(&thread->cpu, COUNT_ABORTS + cause);
+	if (is_timed(thread))
+		timing_settle(thread, txn->work_before, false);
 	if (txn->traced.id)
 		trace_abort(&thread->tracer, cause, ctid);
 
@@ -143,6 +157,7 @@ void txn_abort(struct thread *thread, enum htmemu_abort cause)
 {
 	runtime_enter(thread);
 	thread->stepping = false;
+	enter_phase(thread, PHASE_ROLLBACK);
 	/* The program's stack is among the things that are put back. */
 	run_on_stack(thread, cause, unwind, thread->stack);
 }

@@ -3,11 +3,6 @@
 #include "machine/guard.h"
 #include "runtime.h"
 
-static uint64_t low_bytes(size_t count)
-{
-	return count < LINE_SIZE ? (1ULL << count) - 1 : ~0ULL;
-}
-
 /* The bytes of @line that are in frames which an abort would discard. */
 static uint64_t dead_bytes(const struct thread *thread, uintptr_t line)
 {
@@ -49,6 +44,23 @@ static bool step_is_untracked(const struct thread *thread, uintptr_t line, uintp
 	return where == line || !thread->txn || thread->mode == MODE_RUNTIME;
 }
 
+uintptr_t access_home(struct thread *thread, uintptr_t line)
+{
+	uintptr_t where = guard_alias(line);
+
+	if (where != line && options.isolation == ISOLATION_STRONG)
+		close_page(thread, where);
+	return where;
+}
+
+static bool is_buffered(const struct thread *thread, uintptr_t line)
+{
+	if (likely(!thread->policy->buffering) || !thread->txn || thread->txn->irrevocable ||
+	    keeps_in_place(thread, line))
+		return false;
+	return !thread->stepping || !step_is_untracked(thread, line, guard_alias(line));
+}
+
 static __attribute__((noinline)) uintptr_t acquire_guarded(struct thread *thread, uintptr_t line,
 							   enum htmemu_access access)
 {
@@ -58,9 +70,7 @@ static __attribute__((noinline)) uintptr_t acquire_guarded(struct thread *thread
 		return where;
 	if (!thread->stepping || thread->step.granted != line + access)
 		thread->policy->acquire[access](thread, line);
-	if (where != line && options.isolation == ISOLATION_STRONG)
-		close_page(thread, where);
-	return where;
+	return access_home(thread, line);
 }
 
 static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htmemu_access access)
@@ -72,12 +82,14 @@ static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htme
 	return line;
 }
 
-static uintptr_t read_line(struct thread *thread, uintptr_t line)
+static uintptr_t read_line(struct thread *thread, uintptr_t line, uint64_t bytes)
 {
 	uintptr_t where = line;
 
 	if (thread->cache.read_tag[read_index(line)] == line)
 		return thread->cache.read_where[read_index(line)];
+	if (is_buffered(thread, line))
+		return thread->policy->buffering->read(thread, line, bytes);
 	if (!lazy_read(&thread->cache.filled, line))
 		where = acquire(thread, line, HTMEMU_READ);
 	cache_fill_read(&thread->cache, line, where);
@@ -89,9 +101,11 @@ static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t byte
 	struct write_entry *entry = &thread->cache.write[write_index(line)];
 	void **note = &thread->cache.write_note[write_index(line)];
 
+	if (is_buffered(thread, line))
+		return thread->policy->buffering->write(thread, line, bytes);
 	if (entry->tag != line) {
-		entry->where = acquire(thread, line, HTMEMU_WRITE);
-		cache_fill_write(&thread->cache, line);
+		cache_fill_write(&thread->cache, line, acquire(thread, line, HTMEMU_WRITE));
+		cache_set_read(&thread->cache, line, entry->where);
 		entry->ready[0] = dead_bytes(thread, line);
 		if (unlikely(thread->stepping && step_is_untracked(thread, line, entry->where)))
 			entry->ready[0] = ~0ULL;
@@ -103,20 +117,45 @@ static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t byte
 	return entry->where;
 }
 
+static uintptr_t access_line(struct thread *thread, uintptr_t line, uint64_t bytes,
+			     enum htmemu_access access)
+{
+	return access == HTMEMU_READ ? read_line(thread, line, bytes) :
+				       write_line(thread, line, bytes);
+}
+
+/* For up to a line's worth of bytes, which may reach into the next line. */
+static uintptr_t access_masked(struct thread *thread, uintptr_t address, uint64_t mask,
+			       enum htmemu_access access)
+{
+	uintptr_t offset = address % LINE_SIZE, line = address - offset, where[2];
+	const uint64_t bytes[2] = { mask << offset, offset ? mask >> (LINE_SIZE - offset) : 0 };
+
+	where[0] = access_line(thread, line, bytes[0], access);
+	if (!bytes[1])
+		return where[0] + offset;
+	where[1] = access_line(thread, line + LINE_SIZE, bytes[1], access);
+	if (where[1] == where[0] + LINE_SIZE)
+		return where[0] + offset;
+	if (!is_buffered(thread, line) && !is_buffered(thread, line + LINE_SIZE))
+		return 0;
+	return bounce_start(thread, line, where, bytes, access) + offset;
+}
+
 static uintptr_t access_range(struct thread *thread, uintptr_t address, size_t size,
 			      enum htmemu_access access)
 {
 	uintptr_t shift = 0;
 
+	if (thread->txn && size <= LINE_SIZE)
+		return access_masked(thread, address, low_bytes(size), access);
 	if (unlikely(!thread->txn) && thread->mode != MODE_RUNTIME)
 		plain_acquire(thread, address, size, access);
 
 	for (size_t done = 0; done < size;) {
 		uintptr_t offset = (address + done) % LINE_SIZE, line = address + done - offset;
-		uintptr_t where = access == HTMEMU_READ ?
-					  read_line(thread, line) :
-					  write_line(thread, line,
-						     low_bytes(size - done) << offset);
+		uintptr_t where = access_line(thread, line, low_bytes(size - done) << offset,
+					      access);
 
 		if (done && where - line != shift)
 			return 0;
@@ -130,8 +169,9 @@ uintptr_t access_read(struct thread *thread, uintptr_t address, size_t size)
 {
 	uintptr_t offset = address % LINE_SIZE;
 
+	bounce_settle(thread);
 	if (likely(offset + size <= LINE_SIZE && thread->txn))
-		return read_line(thread, address - offset) + offset;
+		return read_line(thread, address - offset, low_bytes(size) << offset) + offset;
 	return access_range(thread, address, size, HTMEMU_READ);
 }
 
@@ -139,22 +179,27 @@ uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size)
 {
 	uintptr_t offset = address % LINE_SIZE;
 
+	bounce_settle(thread);
 	if (likely(offset + size <= LINE_SIZE && thread->txn))
 		return write_line(thread, address - offset, low_bytes(size) << offset) + offset;
 	return access_range(thread, address, size, HTMEMU_WRITE);
 }
 
+/* A store in place allows loads too. */
+uintptr_t access_update(struct thread *thread, uintptr_t address, size_t size)
+{
+	if (is_buffered(thread, align_down(address, LINE_SIZE)) ||
+	    is_buffered(thread, align_down(address + size - 1, LINE_SIZE)))
+		access_read(thread, address, size);
+	return access_write(thread, address, size);
+}
+
 uintptr_t access_write_masked(struct thread *thread, uintptr_t address, uint64_t mask)
 {
-	uintptr_t offset = address % LINE_SIZE, line = address - offset, where;
-	uint64_t beyond = offset ? mask >> (LINE_SIZE - offset) : 0;
-
+	bounce_settle(thread);
 	if (!thread->txn)
 		return access_range(thread, address, 64 - __builtin_clzll(mask), HTMEMU_WRITE);
-	where = write_line(thread, line, mask << offset);
-	if (beyond && write_line(thread, line + LINE_SIZE, beyond) != where + LINE_SIZE)
-		return 0;
-	return where + offset;
+	return access_masked(thread, address, mask, HTMEMU_WRITE);
 }
 
 static size_t part_in_line(uintptr_t address, size_t size)

@@ -28,6 +28,9 @@ static noreturn void undo(const char *function, enum htmemu_abort cause)
 	if (core_load(&txn->irrevocable))
 		die("%s: the transaction is irrevocable, because it %s; do that after the commit, or in htm_escape()",
 		    function, irrevocable_because[txn->why_irrevocable]);
+	/* Nothing can undo the program's learning of it. */
+	if (cause == HTMEMU_ABORT_CANCEL && !txn->parent)
+		txn_confirm(thread);
 	txn_abort(thread, cause);
 }
 
@@ -46,6 +49,16 @@ int gate_htm_depth(void)
 	return current && current->txn ? current->txn->depth : 0;
 }
 
+static void release(struct thread *thread, uintptr_t line)
+{
+	lazy_stop(&thread->cache.filled, true);
+	machine_do(
+		&thread->cpu,
+		(struct htmemu_insn){ .op = HTMEMU_OP_RELEASE, .tid = thread->tid, .arg = line });
+	if (thread->cache.read_tag[read_index(line)] == line)
+		cache_drop_read(&thread->cache, read_index(line));
+}
+
 void gate_htm_release(const void *addr)
 {
 	uintptr_t line = align_down((uintptr_t)addr, LINE_SIZE);
@@ -56,11 +69,8 @@ void gate_htm_release(const void *addr)
 	if (!txn || txn->owner != txn || tmb_of(txn->tid)->shared)
 		return;
 	thread = enter_from("htm_release");
-	lazy_stop(&thread->cache.filled, true);
-	machine_do(&thread->cpu,
-		   (struct htmemu_insn){ .op = HTMEMU_OP_RELEASE, .tid = txn->tid, .arg = line });
-	if (thread->cache.read_tag[read_index(line)] == line)
-		cache_drop_read(&thread->cache, read_index(line));
+	if (!thread->policy->buffering || thread->policy->buffering->release(thread, line))
+		release(thread, line);
 	runtime_leave(thread);
 }
 
@@ -88,6 +98,7 @@ static struct thread *enter_unless_inside(void)
 	runtime_enter(thread);
 	/* A doomed transaction may have made up the arguments. */
 	abort_if_doomed(thread);
+	expect_native_stores(thread);
 	core_store(&machine.core.state->cpu[thread->cpu.index].unseen, 1);
 	return thread;
 }

@@ -10,7 +10,8 @@ bool contest_probe(struct contest *contest)
 			     &contest->holders);
 }
 
-bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state)
+bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state,
+		   enum htmemu_abort cause)
 {
 	struct thread *thread = contest->thread;
 
@@ -18,7 +19,7 @@ bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state)
 		return true;
 	if (state_is_privileged(state))
 		return false;
-	return machine_doom(&thread->cpu, holder, state, thread->tid, HTMEMU_ABORT_CONFLICT);
+	return machine_doom(&thread->cpu, holder, state, thread->tid, cause);
 }
 
 void contest_nack(struct contest *contest, uint32_t holder)

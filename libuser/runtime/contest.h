@@ -28,13 +28,16 @@ static __always_inline bool request_is_unopposed(struct thread *thread, uintptr_
 	if (access == HTMEMU_WRITE)
 		abort_if_doomed(thread);
 	machine_insert(&thread->cpu, thread->tid, line, access);
+	if (access == HTMEMU_WRITE && lazy_allowed)
+		lazy_stop_others(&thread->cache.filled, thread->tid);
 	return machine_unopposed(thread->tid, line, access);
 }
 
 /* Finds the holders afresh. False if there are none. */
 bool contest_probe(struct contest *contest);
 /* The requester wins against @holder, whose state word was @state. False if that is privileged. */
-bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state);
+bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state,
+		   enum htmemu_abort cause);
 /* The requester has to wait for @holder. */
 void contest_nack(struct contest *contest, uint32_t holder);
 /* Waits a little, or aborts the requester if it is lost. */

@@ -7,22 +7,6 @@
 #include "machine/guard.h"
 #include "runtime.h"
 
-/* The run of set bits that starts at @bits' lowest, if it is 8 long; otherwise that bit alone. */
-static unsigned int next_span(uint64_t bits, unsigned int offset)
-{
-	return (uint8_t)(bits >> offset) == 0xff ? 8 : (bits >> offset & 0xf) == 0xf ? 4 : 1;
-}
-
-static inline void copy_span(uint8_t *to, const uint8_t *from, unsigned int span)
-{
-	if (span == 8)
-		__builtin_memcpy(to, from, 8);
-	else if (span == 4)
-		__builtin_memcpy(to, from, 4);
-	else
-		*to = *from;
-}
-
 void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint64_t bytes,
 		   void **note)
 {
@@ -35,12 +19,7 @@ void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint6
 		record->depth = thread->scope->strand ? scope_depth_of(thread->scope, line) : 0;
 		*note = record;
 	}
-	for (uint64_t rest = bytes; rest;) {
-		unsigned int offset = __builtin_ctzll(rest), span = next_span(rest, offset);
-
-		copy_span(record->old + offset, (const uint8_t *)where + offset, span);
-		rest &= ~(((1ULL << span) - 1) << offset);
-	}
+	bytes_copy(record->old, (const uint8_t *)where, bytes);
 	/* Only now, because the copy faults if the address is bad. */
 	compiler_barrier();
 	record->bytes |= bytes;
@@ -50,17 +29,10 @@ static void restore(const struct record *record)
 {
 	uint8_t *where = (uint8_t *)guard_alias(record->address);
 
-	for (uint64_t rest = record->bytes; rest;) {
-		unsigned int offset = __builtin_ctzll(rest), span = next_span(rest, offset);
-		uint8_t *target = where + offset;
-		uint64_t now = 0, old = 0;
-
+	for_each_span(offset, span, record->bytes) {
 		/* The store may have faulted on a read-only page, and so must this one not. */
-		copy_span((uint8_t *)&now, target, span);
-		copy_span((uint8_t *)&old, record->old + offset, span);
-		if (now != old)
-			copy_span(target, record->old + offset, span);
-		rest &= ~(((1ULL << span) - 1) << offset);
+		if (!span_is_equal(where + offset, record->old + offset, span))
+			span_copy(where + offset, record->old + offset, span);
 	}
 }
 

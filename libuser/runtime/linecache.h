@@ -33,6 +33,8 @@ struct line_cache {
 	/* What a flush has to empty. If a list is full, that is the whole table. */
 	unsigned int nr_written;
 	uint16_t written[WRITE_LINES / 2]; /* as read indices */
+	/* Some lines are not where their addresses say, so only the policy may read lazily. */
+	bool diverted;
 	struct line_list filled;
 };
 
@@ -74,11 +76,22 @@ static inline void cache_drop_read(struct line_cache *cache, unsigned int index)
 	cache->read_tag[index] = empty_tag(index);
 }
 
-/* The entry's @where is set. A line that may be written may be read. */
-static inline void cache_fill_write(struct line_cache *cache, uintptr_t line)
+static inline void cache_forget(struct line_cache *cache, uintptr_t line)
 {
-	cache->write[write_index(line)].tag = line;
-	cache_set_read(cache, line, cache->write[write_index(line)].where);
+	if (cache->read_tag[read_index(line)] == line)
+		cache_drop_read(cache, read_index(line));
+	if (cache->write[write_index(line)].tag == line)
+		cache->write[write_index(line)].tag = empty_tag(write_index(line));
+}
+
+/* No byte may be stored to yet. */
+static inline void cache_fill_write(struct line_cache *cache, uintptr_t line, uintptr_t where)
+{
+	struct write_entry *entry = &cache->write[write_index(line)];
+
+	entry->tag = line;
+	entry->where = where;
+	entry->ready[0] = 0;
 	if (cache->nr_written < ARRAY_SIZE(cache->written))
 		cache->written[cache->nr_written++] = read_index(line);
 }
@@ -92,6 +105,14 @@ static inline void cache_allow_bytes(struct write_entry *entry, uint64_t bytes)
 		entry->ready[k] = ready;
 		ready &= ready >> (1 << k);
 	}
+}
+
+static inline void cache_allow_stores(struct line_cache *cache, uintptr_t line, uintptr_t where,
+				      uint64_t bytes)
+{
+	if (cache->write[write_index(line)].tag != line)
+		cache_fill_write(cache, line, where);
+	cache_allow_bytes(&cache->write[write_index(line)], bytes);
 }
 
 void cache_flush_used(struct line_cache *cache);

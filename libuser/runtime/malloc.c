@@ -110,8 +110,10 @@ static void log_block(struct thread *thread, void *block, bool allocated)
 static void *allocate_and_log(struct thread *thread, size_t alignment, size_t size, bool zero)
 {
 	bool by_hand = zero && size <= MAX_CLEARED_BY_HAND;
-	void *block = allocate(alignment, size, zero && !by_hand);
+	void *block;
 
+	expect_native_stores(thread);
+	block = allocate(alignment, size, zero && !by_hand);
 	if (block)
 		log_block(thread, block, true);
 	if (block && by_hand)

@@ -82,6 +82,7 @@ struct txn {
 	uint32_t stop; /* 1 + the cause of an abort that its TMB does not show */
 	const struct thread *thread; /* that began it */
 	uintptr_t mark; /* the policy's */
+	uint64_t work_before; /* the thread's, at the begin */
 	struct traced_txn traced;
 	struct {
 		uint64_t *copy;
@@ -93,6 +94,22 @@ struct txn {
 };
 
 /*
+ * For a policy that keeps stores out of memory until the commit. It is asked about every line but
+ * those for which keeps_in_place() is true, and fills the line cache itself.
+ */
+struct buffering {
+	/* These return where the line is, as far as @bytes go. A store does not allow loads. */
+	uintptr_t (*read)(struct thread *thread, uintptr_t line, uint64_t bytes);
+	uintptr_t (*write)(struct thread *thread, uintptr_t line, uint64_t bytes);
+	/* False if the line has to stay in the read set. */
+	bool (*release)(struct thread *thread, uintptr_t line);
+	/* The allocator or an escape is about to run, and the transaction is to see what it stores. */
+	void (*expect_native_stores)(struct thread *thread);
+	/* The transaction has turned irrevocable, and will run natively. */
+	void (*write_back)(struct thread *thread);
+};
+
+/*
  * A policy decides who wins, where versions live and when commits happen. Any operation but
  * begin() and rollback() may abort the calling thread's transaction instead of returning.
  */
@@ -100,6 +117,8 @@ struct policy {
 	uint64_t tmb_flags;
 	/* Children share their parent's TMB, and so run one after another. */
 	bool flat;
+	const struct buffering *buffering; /* or NULL */
+	const struct rules *rules; /* for policies that share their operations */
 	/* Optional. @txn has its TMB, and has yet to run. */
 	void (*begin)(struct thread *thread, struct txn *txn);
 	/* By enum htmemu_access: lets the current transaction read, or also write, a line. */
@@ -122,7 +141,8 @@ struct policy {
 };
 
 extern const struct policy *process_policy;
-extern const struct policy fantm_policy, fractal_policy;
+extern const struct policy fantm_policy, fractal_policy, paro_policy, requester_wins_policy,
+	requester_stalls_policy, committer_wins_policy;
 /* In the child of a fork(), which cannot go on with a run of tasks. */
 void fractal_restart(void);
 
@@ -144,6 +164,70 @@ static inline void thread_reset_poll(struct thread *thread)
 		thread->poll = &always;
 }
 
+/* Pushes, pops and operands relative to FS cannot be sent elsewhere, so nothing near them is. */
+static inline bool keeps_in_place(const struct thread *thread, uintptr_t line)
+{
+	return in_range(thread->own_stack, line) || thread->all_in_place ||
+	       line + LINE_SIZE - 1 - thread->own_tls.start < thread->own_tls.size + LINE_SIZE - 1;
+}
+
+static inline void expect_native_stores(struct thread *thread)
+{
+	if (thread->txn && unlikely(thread->policy->buffering))
+		thread->policy->buffering->expect_native_stores(thread);
+}
+
+/* True if @line may be read with no request. If not, the thread is not reading lazily. */
+static inline bool request_lazily(struct thread *thread, uintptr_t line)
+{
+	struct line_list *list = &thread->cache.filled;
+
+	if (!lazy_allowed)
+		return false;
+	if (lazy_read(list, line))
+		return true;
+	lazy_stop(list, true);
+	lazy_try(list, thread->tid);
+	if (lazy_read(list, line))
+		return true;
+	lazy_stop(list, true);
+	return false;
+}
+
+/* bounce.c. The first returns where the copy of @line is. */
+uintptr_t bounce_start(struct thread *thread, uintptr_t line, const uintptr_t where[2],
+		       const uint64_t bytes[2], enum htmemu_access access);
+void bounce_end(struct thread *thread);
+
+static inline void bounce_settle(struct thread *thread)
+{
+	if (unlikely(thread->bouncing))
+		bounce_end(thread);
+}
+
+/* timing.c */
+void timing_start(void);
+void timing_switch(struct thread *thread, enum phase phase);
+/* Decides what the work since the thread had done @work_before was. */
+void timing_settle(struct thread *thread, uint64_t work_before, bool useful);
+
+/* A run of tasks keeps its own accounts. */
+static inline bool is_timed(const struct thread *thread)
+{
+	return unlikely(options.timing) && thread->policy == process_policy;
+}
+
+static inline void enter_phase(struct thread *thread, enum phase phase)
+{
+	if (is_timed(thread))
+		timing_switch(thread, phase);
+}
+
+static inline void resume_phase(struct thread *thread)
+{
+	enter_phase(thread, thread->txn ? PHASE_WORK : PHASE_PLAIN);
+}
+
 /* scope.c */
 void scope_push(struct thread *thread, struct scope *scope, uintptr_t floor);
 void scope_pop(struct thread *thread);
@@ -159,6 +243,7 @@ static inline void runtime_enter(struct thread *thread)
 	thread->mode = MODE_RUNTIME;
 	thread->block_syscalls = false;
 	compiler_barrier();
+	bounce_settle(thread);
 }
 
 static inline void runtime_leave(struct thread *thread)
@@ -230,6 +315,10 @@ extern uint32_t fate_lock;
 /* access.c. The first two return where the bytes are, or 0 if they are not all in one place. */
 uintptr_t access_read(struct thread *thread, uintptr_t address, size_t size);
 uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size);
+/* For an instruction that does both. */
+uintptr_t access_update(struct thread *thread, uintptr_t address, size_t size);
+/* Where a line that has been granted is in memory. Closes its page, if isolation is strong. */
+uintptr_t access_home(struct thread *thread, uintptr_t line);
 /* For the bytes at @address whose bits are set in @mask, the first among them. */
 uintptr_t access_write_masked(struct thread *thread, uintptr_t address, uint64_t mask);
 /* Copy between tracked memory and a private buffer, for the instruction at thread->tracer.ip. */

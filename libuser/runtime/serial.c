@@ -185,11 +185,14 @@ void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why, 
 	struct txn *txn = thread->txn;
 
 	thread->tracer.ip = ip;
+	bounce_settle(thread);
 	if (!core_load(&txn->irrevocable) && !try_irrevocable(thread, txn, why)) {
 		/* The next attempt may take another path, so it has to stay revocable. */
 		__sync_fetch_and_or(&txn->attempt.flags, BEGIN_SERIAL);
 		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
 	}
+	if (thread->policy->buffering)
+		thread->policy->buffering->write_back(thread);
 	if (options.isolation == ISOLATION_STRONG)
 		access_seal(thread);
 	else if (guarding() && machine.fd < 0)

@@ -29,6 +29,7 @@ void strand_enter(struct thread *thread, struct scope *strand, struct scope *par
 	strand->floor = strand->outer_sp = strand->stack_low = 0;
 	scope_push(thread, strand, base);
 	capture_refresh(thread);
+	resume_phase(thread);
 }
 
 void strand_call(struct thread *thread, void (*fn)(void), uintptr_t first, uintptr_t second,
@@ -56,4 +57,8 @@ void strand_leave(struct thread *thread, struct scope *strand)
 	if (strand->txn)
 		logs_hand_in(strand->txn, &strand->logs);
 	scope_pop(thread);
+	resume_phase(thread);
+	/* How another thread's transaction will end is not known yet. */
+	if (is_timed(thread) && strand->txn && !thread->txn)
+		timing_settle(thread, 0, !txn_is_lost(strand->txn));
 }

@@ -110,6 +110,7 @@ static void take_over(struct thread *thread)
 	thread->mode = MODE_NATIVE;
 	thread->stepping = thread->prepared = thread->exited = false;
 	thread->deferred_signals = 0;
+	thread->timing = (struct timing){ 0 };
 	thread->system_id = sys(gettid, 0);
 	thread->cpu.tid = HTMEMU_NR_TIDS;
 	thread->tick_timer = -1;
@@ -198,6 +199,7 @@ static void thread_exit(void *arg)
 		die("a thread ended inside a transaction; call htm_commit() before it returns");
 	runtime_enter(thread);
 	tasks_join(thread);
+	enter_phase(thread, PHASE_PLAIN);
 	capture_retire(thread);
 	thread->prepared = false;
 	core_store(&thread->exited, true);

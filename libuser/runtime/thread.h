@@ -3,6 +3,7 @@
 #ifndef HTMEMU_THREAD_H
 #define HTMEMU_THREAD_H
 
+#include "base/bytes.h"
 #include "layout.h"
 #include "linecache.h"
 #include "log.h"
@@ -49,6 +50,27 @@ struct deque {
 	struct task *newest;
 } __attribute__((aligned(HTMEMU_LINE_SIZE)));
 
+struct bounce {
+	uint8_t data[2 * HTMEMU_LINE_SIZE];
+	uintptr_t where[2];
+	uint64_t bytes[2];
+} __attribute__((aligned(HTMEMU_LINE_SIZE)));
+
+enum phase {
+	PHASE_PLAIN,
+	PHASE_WORK,
+	PHASE_COMMIT,
+	PHASE_ROLLBACK,
+	PHASE_BACK_OFF,
+};
+
+/* In cycles. */
+struct timing {
+	enum phase phase;
+	uint64_t since;
+	uint64_t work; /* that is not yet known to be useful or wasted */
+};
+
 struct thread {
 	/* Translated code and the stubs reach these through GS. */
 	struct thread *self;
@@ -69,6 +91,8 @@ struct thread {
 	uint32_t tid; /* that of @txn */
 	bool stepping; /* carrying out one displaced instruction */
 	char block_syscalls; /* the selector for syscall user dispatch */
+	bool bouncing; /* @bounce holds a store */
+	bool all_in_place; /* its transaction is on a stack whose bounds are unknown */
 	bool prepared; /* has begun a transaction */
 	uintptr_t stack_low; /* where the part of the stack that ends at @floor starts */
 	struct cpu cpu;
@@ -102,6 +126,8 @@ struct thread {
 		uint32_t hold; /* the TMB that keeps the lines of code outside transactions */
 	} step;
 
+	struct bounce bounce;
+	struct timing timing;
 	int system_id;
 	bool exited;
 	struct deque deque;

@@ -160,6 +160,7 @@ int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 
 	/* A retry is still in the library. Signals that the last attempt held go first. */
 	if (unlikely(attempt.failures)) {
+		resume_phase(thread);
 		runtime_leave(thread);
 		if (attempt.flags & BEGIN_CANCELLED)
 			return HTM_CANCELLED;
@@ -168,9 +169,13 @@ int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 	if (unlikely(!thread->prepared))
 		thread_prepare(thread);
 
+	enter_phase(thread, PHASE_WORK);
 	txn = txn_alloc(thread);
 	txn_init(txn, thread->scope, attempt);
 	txn->scope.checkpoint = *checkpoint;
+	txn->work_before = thread->timing.work;
+	if (!txn->parent)
+		thread->all_in_place = !in_range(thread->own_stack, checkpoint->rsp);
 	start(thread, txn);
 	if (thread->policy->begin)
 		thread->policy->begin(thread, txn);
@@ -216,6 +221,7 @@ void gate_htm_commit(void)
 	if (unlikely(txn->stop))
 		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
 
+	enter_phase(thread, PHASE_COMMIT);
 	logs_hand_in(txn, &txn->scope.logs);
 	thread->policy->commit(thread, txn);
 	count(&thread->cpu, COUNT_COMMITS);
@@ -227,6 +233,9 @@ void gate_htm_commit(void)
 	txn_retire(thread, txn);
 	if (blocks.newest)
 		blocks_settle(thread, &blocks, true);
+	if (is_timed(thread) && !thread->txn)
+		timing_settle(thread, 0, true);
+	resume_phase(thread);
 	runtime_leave(thread);
 }
 

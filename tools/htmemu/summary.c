@@ -31,6 +31,7 @@ static const struct line {
 	{ DETAIL, "aborts_restart", "htm_restart()" },
 	{ DETAIL, "aborts_cascade", "it had used data that was then undone" },
 	{ DETAIL, "aborts_retime", "a zoom or a wrap-around of virtual time" },
+	{ DETAIL, "aborts_cycle", "it had to come both before and after another" },
 	{ ALWAYS, "nacks", "nacks" },
 	{ ALWAYS, "max_depth", "deepest nesting" },
 	{ IF_ANY, "flattened", "flattened, for want of a free TMB" },
@@ -39,6 +40,12 @@ static const struct line {
 	{ IF_ANY, "unspawned", "loops and spawns that stayed on their thread" },
 	{ IF_ANY, "out_of_order", "tasks finished ahead of an earlier one" },
 	{ IF_ANY, "forwarded", "requests given uncommitted data" },
+	{ IF_ANY, "old_versions", "loads put before another's store" },
+	{ IF_ANY, "ordered", "stores ordered with another's access" },
+	{ IF_ANY, "bypassed", "stalls because a transaction was small" },
+	{ IF_ANY, "crowded", "stalls because a line was crowded" },
+	{ IF_ANY, "starving", "readers aborted by a starving writer" },
+	{ IF_ANY, "overflows", "versions that overflowed the cache" },
 	{ IF_ANY, "selective_aborts", "aborts that spared a later task" },
 	{ IF_ANY, "spills", "tasks spilled" },
 	{ IF_ANY, "zoom_ins", "zooms in" },
@@ -77,20 +84,28 @@ static void print_configuration(const struct options *options)
 	print_option(options, "workers", "\n");
 }
 
-static void print_work(const struct counters *counters)
+/* In the order of their counters. */
+static const char *const times[] = { "committed",   "aborted",	    "spilled",
+				     "stalled",	    "idle",	    "outside transactions",
+				     "backing off", "rolling back", "committing",
+				     NULL };
+static const char *const hits[] = { "in the cache", "in a pseudo-associative slot", "in memory",
+				    "in the overflow pool", NULL };
+
+static void print_shares(const uint64_t *values, const char *const *names, double unit,
+			 const char *what)
 {
-	static const char *const names[] = { "committed", "aborted", "spilled", "stalled", "idle" };
-	const uint64_t *ns = &counters->value[COUNT_COMMITTED_NS];
-	const size_t count = sizeof(names) / sizeof(*names);
 	double total = 0;
 
-	for (size_t i = 0; i < count; i++)
-		total += ns[i];
+	for (size_t i = 0; names[i]; i++)
+		total += values[i];
 	if (!total)
 		return;
-	fprintf(stderr, "%12.3f  seconds of the workers' time\n", total / 1e9);
-	for (size_t i = 0; i < count; i++)
-		fprintf(stderr, "%21.1f%%  %s\n", 100 * ns[i] / total, names[i]);
+	fprintf(stderr, "%12.0f  %s\n", total / unit, what);
+	for (size_t i = 0; names[i]; i++) {
+		if (values[i])
+			fprintf(stderr, "%21.1f%%  %s\n", 100 * values[i] / total, names[i]);
+	}
 }
 
 void print_summary(const struct ledger_totals *totals, const struct options *options)
@@ -111,5 +126,7 @@ void print_summary(const struct ledger_totals *totals, const struct options *opt
 			fprintf(stderr, "%*" PRId64 "  %s\n", line->kind == DETAIL ? 22 : 12, value,
 				line->text);
 	}
-	print_work(&totals->counters);
+	print_shares(&totals->counters.value[COUNT_FAST_HITS], hits, 1, "accesses");
+	print_shares(&totals->counters.value[COUNT_COMMITTED_NS], times, 1e3,
+		     "microseconds of the threads' time");
 }

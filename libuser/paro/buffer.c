@@ -1,0 +1,234 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * Loads and stores through the version cache.
+ *
+ * The line cache can give a load only one place for a whole line. So a line that is partly written
+ * has its other bytes copied from memory, and the commit checks that they are still the same: code
+ * outside transactions may own them. If that check has failed once, or the library is about to
+ * write to the heap itself, the transaction turns precise. It then uses no copies, and every load
+ * from such a line comes here.
+ */
+#include "machine/guard.h"
+#include "paro.h"
+
+#define ALL_BYTES (~0ULL)
+
+static struct buffer *buffers[MAX_THREADS];
+
+struct buffer *buffer_of(const struct thread *thread)
+{
+	struct buffer **buffer = &buffers[thread->cpu.index];
+
+	if (unlikely(!*buffer)) {
+		*buffer = map_private(sizeof(**buffer));
+		vcache_init(&(*buffer)->cache);
+	}
+	return *buffer;
+}
+
+/* Table III. */
+static void count_hit(struct thread *thread, const struct version_cache *cache, uintptr_t line)
+{
+	const struct line_slot *old = vcache_find(cache, line);
+
+	if (old && old->version)
+		count(&thread->cpu, old->version->tag ? COUNT_PSEUDO_HITS : COUNT_POOL_HITS);
+	else
+		count(&thread->cpu,
+		      vcache_holds(cache, line) ? COUNT_FAST_HITS : COUNT_MEMORY_HITS);
+}
+
+/* A line that has a slot must not be read lazily, which would find it in memory. */
+static void divert(struct thread *thread, uintptr_t line)
+{
+	thread->cache.diverted = true;
+	cache_forget(&thread->cache, line);
+}
+
+/* Gives @slot what the transaction would see in @bytes, had it not written them. */
+static void fill(struct thread *thread, const struct line_slot *old, struct line_slot *slot,
+		 uint64_t bytes)
+{
+	const uint8_t *memory = (const uint8_t *)access_home(thread, old->line);
+
+	bytes_copy(slot->data, memory, bytes & ~old->bytes);
+	if (slot != old)
+		bytes_copy(slot->data, old->data, bytes & old->bytes);
+}
+
+static void make_whole(struct thread *thread, struct line_slot *old, struct line_slot *version)
+{
+	if (!old->whole) {
+		__builtin_memcpy(old->data, (const void *)access_home(thread, old->line),
+				 LINE_SIZE);
+		compiler_barrier();
+		old->whole = true;
+	}
+	bytes_copy(version->data, old->data, ~version->bytes);
+	version->whole = true;
+}
+
+static uintptr_t read_slot(struct thread *thread, const struct buffer *buffer,
+			   struct line_slot *old, uint64_t bytes)
+{
+	struct line_slot *slot = old->version ? old->version : old;
+	uint64_t missing = old->version ? ~old->version->bytes : ALL_BYTES;
+
+	if (!old->version && !old->bytes)
+		return 0;
+	if (missing && (buffer->precise || old->bytes)) {
+		fill(thread, old, slot, bytes & missing);
+		return (uintptr_t)slot->data;
+	}
+	if (missing && !slot->whole)
+		make_whole(thread, old, slot);
+	if (likely(!options.hit_rates))
+		cache_fill_read(&thread->cache, old->line, (uintptr_t)slot->data);
+	return (uintptr_t)slot->data;
+}
+
+/* Returns the line's TO slot, which it may have just been given. */
+static struct line_slot *acquire_to_read(struct thread *thread, struct version_cache *cache,
+					 uintptr_t line, struct line_slot *old)
+{
+	if (!request_lazily(thread, line) && (old || !vcache_mark_read(cache, line)))
+		old = request_buffered(thread, cache, line, HTMEMU_READ) ?: old;
+	if (old) {
+		old->read = true;
+		divert(thread, line);
+	}
+	return old;
+}
+
+uintptr_t buffer_read(struct thread *thread, uintptr_t line, uint64_t bytes)
+{
+	struct buffer *buffer = buffer_of(thread);
+	struct version_cache *cache = &buffer->cache;
+	struct line_slot *old = vcache_find(cache, line);
+	uintptr_t where = 0;
+
+	if (unlikely(options.hit_rates))
+		count_hit(thread, cache, line);
+	if (!old || !old->read)
+		old = acquire_to_read(thread, cache, line, old);
+	if (old)
+		where = read_slot(thread, buffer, old, bytes);
+	if (where)
+		return where;
+	where = access_home(thread, line);
+	if (likely(!options.hit_rates))
+		cache_fill_read(&thread->cache, line, where);
+	return where;
+}
+
+/* A bad address has to fault now, and not in the midst of the write-back. */
+static void try_writing(struct buffer *buffer, uintptr_t home)
+{
+	if (buffer->writable_page == align_down(home, PAGE_BYTES))
+		return;
+	__sync_fetch_and_or((uint8_t *)home, 0);
+	buffer->writable_page = align_down(home, PAGE_BYTES);
+}
+
+static struct line_slot *branch(struct thread *thread, struct buffer *buffer, uintptr_t line,
+				struct line_slot *old)
+{
+	struct line_slot *slot;
+
+	if (!old || !old->version) {
+		request_buffered(thread, &buffer->cache, line, HTMEMU_WRITE);
+		try_writing(buffer, access_home(thread, line));
+	}
+	old = old ? old : vcache_make_old(&buffer->cache, line);
+	slot = vcache_branch(&buffer->cache, old, thread->txn->depth);
+	if (!slot->tag || !old->tag)
+		count(&thread->cpu, COUNT_OVERFLOWS);
+	divert(thread, line);
+	return slot;
+}
+
+uintptr_t buffer_write(struct thread *thread, uintptr_t line, uint64_t bytes)
+{
+	struct buffer *buffer = buffer_of(thread);
+	struct line_slot *old = vcache_find(&buffer->cache, line);
+	struct line_slot *slot = old ? old->version : NULL;
+
+	if (unlikely(options.hit_rates))
+		count_hit(thread, &buffer->cache, line);
+	if (!slot || slot->depth < thread->txn->depth)
+		slot = branch(thread, buffer, line, old);
+	/* The instruction may read them too. */
+	if (!slot->whole || buffer->precise)
+		fill(thread, slot->old, slot, bytes & ~slot->bytes);
+	core_store(&slot->bytes, slot->bytes | bytes);
+	if (likely(!options.hit_rates))
+		cache_allow_stores(&thread->cache, line, (uintptr_t)slot->data, slot->bytes);
+	return (uintptr_t)slot->data;
+}
+
+bool buffer_release(struct thread *thread, uintptr_t line)
+{
+	struct version_cache *cache = &buffer_of(thread)->cache;
+
+	vcache_unmark_read(cache, line);
+	return !vcache_find(cache, line);
+}
+
+static bool copies_are_current(const struct version_cache *cache)
+{
+	for (const struct line_slot *old = cache->olds; old; old = old->older) {
+		if (old->whole &&
+		    !bytes_are_equal(old->data, (const uint8_t *)guard_alias(old->line), ALL_BYTES))
+			return false;
+	}
+	return true;
+}
+
+void buffer_validate(struct thread *thread)
+{
+	const struct buffer *buffer = buffer_of(thread);
+	enum mode mode = thread->mode;
+	bool current_copies;
+
+	if (buffer->precise)
+		return;
+	/* If it is doomed meanwhile, a block may go. A fault is then the transaction's. */
+	thread->mode = thread->scope->mode;
+	compiler_barrier();
+	current_copies = copies_are_current(&buffer->cache);
+	compiler_barrier();
+	thread->mode = mode;
+	if (!current_copies &&
+	    txn_stop(thread, thread->txn->owner, HTMEMU_ABORT_PLAIN, HTMEMU_OUTSIDER))
+		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+}
+
+void buffer_drop_copies(struct thread *thread)
+{
+	struct buffer *buffer = buffer_of(thread);
+
+	if (buffer->precise)
+		return;
+	buffer_validate(thread);
+	buffer->precise = true;
+	if (buffer->cache.olds)
+		cache_flush(&thread->cache);
+}
+
+void buffer_write_back(struct thread *thread)
+{
+	for (const struct line_slot *old = buffer_of(thread)->cache.olds; old; old = old->older) {
+		if (old->version)
+			bytes_copy((uint8_t *)guard_alias(old->line), old->version->data,
+				   old->version->bytes);
+	}
+}
+
+void buffer_clear(struct thread *thread)
+{
+	struct buffer *buffer = buffer_of(thread);
+
+	vcache_clear(&buffer->cache);
+	buffer->writable_page = 0;
+	thread->cache.diverted = false;
+}

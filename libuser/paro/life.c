@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/* Beginning, committing in order, and aborting. */
+#include "paro.h"
+
+void paro_begin(struct thread *thread, struct txn *txn)
+{
+	struct buffer *buffer = buffer_of(thread);
+	struct node *node = &nodes[txn->tid];
+
+	if (txn->parent)
+		return;
+	/* Only a sandboxed transaction can be let see a stale copy. */
+	buffer->precise = txn->attempt.failures || txn->scope.mode != MODE_TRANSLATED ||
+			  options.hit_rates;
+	node->thread = thread;
+	node->cache = &buffer->cache;
+	if (rules()->needs_lengths)
+		length_begin(node, txn->scope.checkpoint.rip);
+	core_store(&node->status, STATUS_OPEN);
+}
+
+static void abort_predecessors(struct thread *thread, uint32_t tid)
+{
+	uint32_t other;
+
+	spin_lock(&directory_lock);
+	for (uint32_t word = 0; word < HTMEMU_FV_WORDS; word++) {
+		for_each_tid(other, word, nodes[tid].before[word])
+			machine_doom(&thread->cpu, other, state_of(other), tid,
+				     HTMEMU_ABORT_CONFLICT);
+	}
+	spin_unlock(&directory_lock);
+}
+
+/* Each predecessor checks what it forwarded before it lets go. */
+static void wait_for_turn(struct thread *thread)
+{
+	for (unsigned int round = 0; has_predecessors(thread->tid);) {
+		wait_once(&round);
+		abort_if_lost(thread);
+		if (round % READER_PATIENCE == 0)
+			abort_predecessors(thread, thread->tid);
+	}
+	abort_if_doomed(thread);
+}
+
+/* True if it was contended. */
+static bool close_in_turn(struct thread *thread, struct node *node)
+{
+	if (likely(core_cas(&node->status, STATUS_OPEN, STATUS_CLOSED)))
+		return false;
+	for (bool closed = false; !closed;) {
+		wait_for_turn(thread);
+		spin_lock(&directory_lock);
+		closed = !has_predecessors(thread->tid);
+		if (closed)
+			core_store(&node->status, STATUS_CLOSED);
+		spin_unlock(&directory_lock);
+	}
+	/* Pairs with the swap in a doom. The other branch has a swap of its own. */
+	core_fence();
+	return true;
+}
+
+static void leave(struct thread *thread, uint32_t tid, bool committed)
+{
+	spin_lock(&directory_lock);
+	core_store(&nodes[tid].status, STATUS_CLOSED);
+	nodes[tid].wanted_line = 0;
+	directory_remove(thread, tid, committed);
+	order_remove(tid);
+	spin_unlock(&directory_lock);
+}
+
+static void commit_top_level(struct thread *thread, struct txn *txn)
+{
+	struct node *node = &nodes[txn->tid];
+	bool contended;
+
+	if (rules()->needs_lengths && !txn->irrevocable)
+		length_commit(node);
+	contended = close_in_turn(thread, node);
+	if (rules()->before_commit)
+		rules()->before_commit(thread, node->cache);
+	buffer_validate(thread);
+	abort_if_doomed(thread);
+
+	buffer_write_back(thread);
+	if (contended)
+		leave(thread, txn->tid, true);
+	buffer_clear(thread);
+	log_recycle(&thread->spare_records, &txn->logs.undo);
+}
+
+static void write_back(struct thread *thread)
+{
+	buffer_write_back(thread);
+	buffer_clear(thread);
+	cache_flush(&thread->cache);
+}
+
+void paro_commit(struct thread *thread, struct txn *txn)
+{
+	if (!txn->parent) {
+		commit_top_level(thread, txn);
+		return;
+	}
+	eager_commit(thread, txn);
+	if (txn->parent->irrevocable)
+		write_back(thread);
+	else
+		vcache_merge(&buffer_of(thread)->cache, txn->depth);
+}
+
+enum htmemu_abort paro_rollback(struct thread *thread, struct txn *txn, enum htmemu_abort cause)
+{
+	struct node *node = &nodes[txn->tid];
+
+	if (txn->parent && !txn->parent->irrevocable)
+		vcache_discard(&buffer_of(thread)->cache, txn->depth);
+	if (!txn->parent && !core_cas(&node->status, STATUS_OPEN, STATUS_CLOSED))
+		leave(thread, txn->tid, false);
+	if (!txn->parent || txn->parent->irrevocable)
+		buffer_clear(thread);
+	return eager_rollback(thread, txn, cause);
+}
+
+void paro_back_off(struct thread *thread, struct attempt *attempt, enum htmemu_abort cause,
+		   uint32_t ctid UNUSED)
+{
+	if (cause != HTMEMU_ABORT_CASCADE)
+		back_off_randomly(thread, attempt);
+}
+
+void paro_confirm(struct thread *thread)
+{
+	wait_for_turn(thread);
+	buffer_drop_copies(thread);
+}
+
+bool paro_run_alone(struct thread *thread, struct txn *txn)
+{
+	paro_confirm(thread);
+	return txn->serial || token_take(thread, txn);
+}
+
+const struct buffering paro_buffering = {
+	.read = buffer_read,
+	.write = buffer_write,
+	.release = buffer_release,
+	.expect_native_stores = buffer_drop_copies,
+	.write_back = write_back,
+};
