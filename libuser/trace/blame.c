@@ -13,8 +13,9 @@ struct tracer *tracers[HTMEMU_NR_CPUS];
 
 struct search {
 	struct htmemu_event *event;
-	uint64_t top; /* any transaction under it will do, if the party has had children */
+	uint64_t top; /* the party's top-level transaction */
 	uint64_t own;
+	bool nested; /* the party has had children, so any transaction under @top will do */
 	bool incomplete;
 };
 
@@ -45,23 +46,63 @@ static void consider(struct htmemu_event *event, struct note note)
 	event->other_bytes |= bytes;
 }
 
-static void search_notes(struct search *search, const struct tracer *tracer)
+/* True if all the notes that the thread still has are under @top. */
+static bool has_overflowed(const struct tracer *tracer, uint32_t end, uint64_t top)
 {
-	uint32_t end = core_load(&tracer->noted) / sizeof(struct note);
-	uint32_t start = end > NR_NOTES ? end - NR_NOTES : 0;
-	uint64_t other = search->event->other, top = core_load(&tracer->top);
-	/* If the marker has been overwritten, the notes are most likely for the latest. */
-	bool relevant = start && (top == other || top == search->top);
+	return core_load(&tracer->top) == top &&
+	       end - core_load(&tracer->top_start) > sizeof(tracer->notes);
+}
 
-	search->incomplete |= relevant;
-	for (uint32_t i = start; i < end; i++) {
-		struct note note = tracer->notes[i % NR_NOTES];
+/* From @start, or from the oldest note if that has been overwritten. */
+static void search_notes(struct search *search, const struct tracer *tracer, uint32_t start)
+{
+	uint32_t end = core_load(&tracer->noted);
+	uint64_t other = search->event->other;
+	bool relevant = false;
+
+	if (end - start > sizeof(tracer->notes)) {
+		start = end - sizeof(tracer->notes);
+		search->incomplete = true;
+		relevant = has_overflowed(tracer, end, search->top);
+	}
+	for (uint32_t at = start; at != end; at += sizeof(struct note)) {
+		struct note note = tracer->notes[at / sizeof(struct note) % NR_NOTES];
 
 		if (!size_of(note))
 			relevant = note.address == other ||
-				   (note.what == search->top && note.address != search->own);
+				   (search->nested && note.what == search->top &&
+				    note.address != search->own);
 		else if (relevant)
 			consider(search->event, note);
+	}
+}
+
+/* A worker may have turned to other transactions and back, so all that it has kept is searched. */
+static void search_worker(struct search *search, const struct tracer *tracer)
+{
+	uint32_t end = core_load(&tracer->noted);
+	uint32_t oldest = end > sizeof(tracer->notes) ? end - sizeof(tracer->notes) : 0;
+
+	search_notes(search, tracer,
+		     has_overflowed(tracer, end, search->top) ? core_load(&tracer->top_start) :
+								oldest);
+}
+
+static void search_threads(struct search *search, uint32_t tid)
+{
+	const struct party party = parties[tid];
+
+	if (!party.tracer)
+		return;
+	search->event->other_thread = party.tracer->system_id;
+	search->top = party.top;
+	search->nested = core_load(&tmb_of(tid)->nested);
+	search_notes(search, party.tracer, party.start);
+	if (!search->nested && !core_load(&tmb_of(tid)->shared))
+		return;
+	for (unsigned int i = 0; i < HTMEMU_NR_CPUS && core_load(&tracers[i]); i++) {
+		if (tracers[i] != party.tracer)
+			search_worker(search, tracers[i]);
 	}
 }
 
@@ -79,38 +120,31 @@ static enum htmemu_sharing classify(const struct search *search)
 							    HTMEMU_SHARING_UNKNOWN;
 }
 
-struct suspect {
-	uint32_t tid;
-	uint64_t state;
-	struct htmemu_event event;
-};
-
-static void investigate(const struct tracer *tracer, const struct htmemu_event *request,
-			struct suspect *suspect, uint32_t tid)
+/* Completes @event, a request, with what TMB @tid has done with the line. */
+static struct htmemu_event investigate(const struct tracer *tracer, struct htmemu_event event,
+				       uint32_t tid)
 {
-	struct htmemu_event *event = &suspect->event;
-	struct search search = { .event = event, .own = tracer->txn ? tracer->txn->owner : 0 };
+	struct search search = { .event = &event, .own = tracer->txn ? tracer->txn->owner : 0 };
+	uint64_t state = state_of(tid);
 
-	*suspect = (struct suspect){ .tid = tid, .state = state_of(tid), .event = *request };
-	if (suspect->state & HTMEMU_PLAIN)
-		return;
-	event->other = core_load(&tmb_of(tid)->txn);
-	event->other_thread = parties[tid].system_id;
-	search.top = core_load(&tmb_of(tid)->nested) ? parties[tid].top : UINT64_MAX;
-	for (unsigned int i = 0; i < HTMEMU_NR_CPUS && core_load(&tracers[i]); i++)
-		search_notes(&search, tracers[i]);
-	search.incomplete |= !event->other || has_ended(tid, suspect->state);
-	event->sharing = classify(&search);
+	if (state & HTMEMU_PLAIN)
+		return event;
+	event.other = core_load(&tmb_of(tid)->txn);
+	search_threads(&search, tid);
+	search.incomplete |= !event.other || has_ended(tid, state);
+	event.sharing = classify(&search);
+	return event;
 }
 
-static struct htmemu_event describe(const struct tracer *tracer, const struct htmemu_insn *insn)
+static struct htmemu_event describe(const struct tracer *tracer, uintptr_t line,
+				    enum htmemu_access access)
 {
 	struct note last = tracer->notes[(tracer->noted / sizeof(struct note) - 1) % NR_NOTES];
 	struct htmemu_event event = {
-		.address = insn->arg,
-		.access = insn->op == HTMEMU_OP_FETCH_EXCLUSIVE ? HTMEMU_WRITE : HTMEMU_READ,
+		.address = line,
+		.access = access,
 		.ip = size_of(last) ? last.what & NOTE_IP_MASK : 0,
-		.bytes = bytes_in_line(last, insn->arg),
+		.bytes = bytes_in_line(last, line),
 	};
 
 	block_find(event.address + (event.bytes ? __builtin_ctzll(event.bytes) : 0), &event);
@@ -129,70 +163,75 @@ static bool opposes(const struct htmemu_event *request, uint32_t requester, uint
 		sig_contains(sig_of(&machine.core, tid, HTMEMU_READ), line));
 }
 
+/* A requester asks again and again while it waits. */
+static bool has_nacked(const struct tracer *tracer, uintptr_t line, uint32_t tid)
+{
+	return tracer->nacked_at == line && tracer->nacked_by == core_load(&tmb_of(tid)->txn);
+}
+
+static void report_nack(struct tracer *tracer, struct htmemu_event event)
+{
+	if (tracer->nacked_at == event.address && tracer->nacked_by == event.other)
+		return;
+	tracer->nacked_at = event.address;
+	tracer->nacked_by = event.other;
+	event.type = HTMEMU_EVENT_NACK;
+	trace_emit(tracer, &event);
+}
+
+static void report_conflict(struct tracer *tracer, struct htmemu_event event, uint32_t victim)
+{
+	if (__atomic_exchange_n(&parties[victim].reported, event.other, __ATOMIC_RELAXED) ==
+	    event.other)
+		return;
+	event.type = HTMEMU_EVENT_CONFLICT;
+	trace_emit(tracer, &event);
+}
+
 struct inquiry {
 	struct tracer *tracer;
 	uint32_t tid;
 	struct htmemu_event request;
 	unsigned int count;
-	struct suspect suspects[MAX_SUSPECTS + 1];
+	struct suspect {
+		uint32_t tid;
+		struct htmemu_event event;
+	} suspects[MAX_SUSPECTS];
 };
+
+static void add_suspect(struct inquiry *inquiry, uint32_t tid)
+{
+	const struct tracer *tracer = inquiry->tracer;
+
+	if (inquiry->request.access == HTMEMU_WRITE)
+		core_store(&parties[tid].culprit, tracer->txn ? tracer->txn->id : 0);
+	if (inquiry->count < MAX_SUSPECTS && !has_nacked(tracer, inquiry->request.address, tid))
+		inquiry->suspects[inquiry->count++] =
+			(struct suspect){ tid, investigate(tracer, inquiry->request, tid) };
+}
 
 static void find_suspects(struct inquiry *inquiry)
 {
-	const struct traced_txn *txn = inquiry->tracer->txn;
 	uint32_t tid;
 
 	for (uint32_t word = 0; word < core_nr_words(&machine.core); word++) {
 		for_each_tid(tid, word, core_load(&machine.core.state->used[word])) {
-			if (!opposes(&inquiry->request, inquiry->tid, tid))
-				continue;
-			if (inquiry->request.access == HTMEMU_WRITE)
-				core_store(&parties[tid].culprit, txn ? txn->id : 0);
-			if (inquiry->count < MAX_SUSPECTS)
-				investigate(inquiry->tracer, &inquiry->request,
-					    &inquiry->suspects[inquiry->count++], tid);
+			if (opposes(&inquiry->request, inquiry->tid, tid))
+				add_suspect(inquiry, tid);
 		}
 	}
 }
 
-static struct htmemu_event *event_about(struct inquiry *inquiry, uint32_t tid)
+static struct htmemu_event event_about(const struct inquiry *inquiry, uint32_t tid)
 {
-	struct suspect *spare = &inquiry->suspects[MAX_SUSPECTS];
-
 	for (unsigned int i = 0; i < inquiry->count; i++) {
 		if (inquiry->suspects[i].tid == tid)
-			return &inquiry->suspects[i].event;
+			return inquiry->suspects[i].event;
 	}
-	investigate(inquiry->tracer, &inquiry->request, spare, tid);
-	return &spare->event;
+	return investigate(inquiry->tracer, inquiry->request, tid);
 }
 
-/* A requester asks again and again while it waits. */
-static void report_nack(struct inquiry *inquiry, uint32_t holder)
-{
-	struct htmemu_event *event = event_about(inquiry, holder);
-	struct tracer *tracer = inquiry->tracer;
-
-	if (tracer->nacked_at == event->address && tracer->nacked_by == event->other)
-		return;
-	tracer->nacked_at = event->address;
-	tracer->nacked_by = event->other;
-	event->type = HTMEMU_EVENT_NACK;
-	trace_emit(tracer, event);
-}
-
-static void report_conflict(struct inquiry *inquiry, uint32_t victim)
-{
-	struct htmemu_event *event = event_about(inquiry, victim);
-
-	if (__atomic_exchange_n(&parties[victim].reported, event->other, __ATOMIC_RELAXED) ==
-	    event->other)
-		return;
-	event->type = HTMEMU_EVENT_CONFLICT;
-	trace_emit(inquiry->tracer, event);
-}
-
-static void report_victims(struct inquiry *inquiry)
+static void report_victims(const struct inquiry *inquiry)
 {
 	uint32_t tid;
 
@@ -203,7 +242,7 @@ static void report_victims(struct inquiry *inquiry)
 			if (state & HTMEMU_ABT && state_ctid(state) == inquiry->tid &&
 			    (state_cause(state) == HTMEMU_ABORT_CONFLICT ||
 			     state_cause(state) == HTMEMU_ABORT_PLAIN))
-				report_conflict(inquiry, tid);
+				report_conflict(inquiry->tracer, event_about(inquiry, tid), tid);
 		}
 	}
 	/* A quick victim has moved on already. */
@@ -211,25 +250,69 @@ static void report_victims(struct inquiry *inquiry)
 		const struct suspect *suspect = &inquiry->suspects[i];
 
 		if (core_load(&parties[suspect->tid].aborted) == suspect->event.other)
-			report_conflict(inquiry, suspect->tid);
+			report_conflict(inquiry->tracer, suspect->event, suspect->tid);
 	}
 }
 
 uint32_t trace_fetch(struct cpu *cpu, struct htmemu_insn insn)
 {
+	enum htmemu_access access = insn.op == HTMEMU_OP_FETCH_EXCLUSIVE ? HTMEMU_WRITE :
+									   HTMEMU_READ;
 	struct inquiry inquiry;
-	uint32_t response;
+	uint32_t response, holder;
 
 	inquiry.tracer = cpu->tracer;
 	inquiry.tid = insn.tid;
-	inquiry.request = describe(cpu->tracer, &insn);
+	inquiry.request = describe(cpu->tracer, insn.arg, access);
 	inquiry.count = 0;
 	find_suspects(&inquiry);
 
 	response = machine_do(cpu, insn);
-	if (HTMEMU_VERDICT(response) == HTMEMU_NACK)
-		report_nack(&inquiry, HTMEMU_RESPONDER(response));
-	else if (inquiry.request.access == HTMEMU_WRITE)
+	holder = HTMEMU_RESPONDER(response);
+	if (HTMEMU_VERDICT(response) != HTMEMU_NACK && access == HTMEMU_WRITE)
 		report_victims(&inquiry);
+	else if (HTMEMU_VERDICT(response) == HTMEMU_NACK &&
+		 !has_nacked(inquiry.tracer, insn.arg, holder))
+		report_nack(inquiry.tracer, event_about(&inquiry, holder));
 	return response;
+}
+
+void trace_nack(struct tracer *tracer, uintptr_t line, enum htmemu_access access, uint32_t holder)
+{
+	if (!has_nacked(tracer, line, holder))
+		report_nack(tracer, investigate(tracer, describe(tracer, line, access), holder));
+}
+
+/* A policy may ask for a line only at the commit, long after the stores. */
+static void add_own_stores(const struct tracer *tracer, struct htmemu_event *request)
+{
+	/* A read meets stores alone. */
+	struct htmemu_event own = { .address = request->address,
+				    .access = HTMEMU_READ,
+				    .other = tracer->txn->owner };
+
+	search_threads(&(struct search){ .event = &own }, tracer->txn->tid);
+	if (!own.other_bytes)
+		return;
+	if (!(request->bytes & own.other_bytes))
+		request->ip = own.other_ip;
+	request->bytes = own.other_bytes;
+	block_find(request->address + __builtin_ctzll(request->bytes), request);
+}
+
+bool trace_doom(struct tracer *tracer, uintptr_t line, enum htmemu_access access, uint32_t victim,
+		uint64_t state, enum htmemu_abort cause)
+{
+	struct htmemu_event event = describe(tracer, line, access);
+
+	if (access == HTMEMU_WRITE)
+		add_own_stores(tracer, &event);
+	event = investigate(tracer, event, victim);
+	if (has_ended(victim, state))
+		return true;
+	core_store(&parties[victim].culprit, tracer->txn->id);
+	if (!machine_doom(tracer->cpu, victim, state, tracer->txn->tid, cause))
+		return false;
+	report_conflict(tracer, event, victim);
+	return true;
 }

@@ -1,25 +1,9 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Making events, and handing them on. */
-#define _SDT_HAS_SEMAPHORES 1
-#include <sys/sdt.h>
-
 #include "recorder.h"
 #include "trace.h"
 
 #define ATTEMPT_BITS 36
-
-unsigned short trace_semaphore __attribute__((section(".probes")));
-
-/* The probes share it, so that one load tells whether anyone listens. */
-#define SEMAPHORE(probe) \
-	extern unsigned short htmemu_##probe##_semaphore __attribute__((alias("trace_semaphore")))
-SEMAPHORE(begin);
-SEMAPHORE(commit);
-SEMAPHORE(abort);
-SEMAPHORE(conflict);
-SEMAPHORE(nack);
-SEMAPHORE(fault);
-SEMAPHORE(irrevocable);
 
 static bool recording;
 
@@ -73,41 +57,14 @@ void trace_switch(struct tracer *tracer, const struct traced_txn *txn)
 {
 	tracer->txn = txn && txn->id ? txn : NULL;
 	trace_turn(tracer, tracer->txn);
-	if (tracer->txn) {
+	if (!tracer->txn)
+		return;
+	if (tracer->top != txn->top) {
 		tracer->top = txn->top;
-		trace_note(tracer, txn->owner, txn->top);
+		tracer->top_start = tracer->noted;
+		tracer->top_is_over = false;
 	}
-}
-
-static void fire_probe(const struct htmemu_event *e)
-{
-	switch (e->type) {
-	case HTMEMU_EVENT_BEGIN:
-		STAP_PROBE4(htmemu, begin, e->txn, e->parent, e->depth, e->ip);
-		break;
-	case HTMEMU_EVENT_COMMIT:
-		STAP_PROBE6(htmemu, commit, e->txn, e->parent, e->depth, e->ip, e->reads,
-			    e->writes);
-		break;
-	case HTMEMU_EVENT_ABORT:
-		STAP_PROBE8(htmemu, abort, e->txn, e->parent, e->depth, e->ip, e->reads, e->writes,
-			    e->cause, e->other);
-		break;
-	case HTMEMU_EVENT_CONFLICT:
-		STAP_PROBE9(htmemu, conflict, e->txn, e->parent, e->depth, e->ip, e->address,
-			    e->access, e->other, e->other_ip, e->sharing);
-		break;
-	case HTMEMU_EVENT_NACK:
-		STAP_PROBE9(htmemu, nack, e->txn, e->parent, e->depth, e->ip, e->address, e->access,
-			    e->other, e->other_ip, e->sharing);
-		break;
-	case HTMEMU_EVENT_FAULT:
-		STAP_PROBE6(htmemu, fault, e->txn, e->parent, e->depth, e->ip, e->address,
-			    e->access);
-		break;
-	default:
-		STAP_PROBE5(htmemu, irrevocable, e->txn, e->parent, e->depth, e->ip, e->cause);
-	}
+	trace_note(tracer, txn->owner, txn->top);
 }
 
 /* perf follows frame pointers, so it is shown the program's: the event's place, then the site. */
@@ -143,10 +100,11 @@ static void measure_sets(const struct tracer *tracer, struct htmemu_event *event
 {
 	const struct htmemu_tmb *tmb = tmb_of(tracer->txn->tid);
 	const struct line_list *list = tracer->list;
+	enum lazy_state state = core_load(&list->state);
 
 	event->reads = core_load(&tmb->sig[HTMEMU_READ].count);
 	event->writes = core_load(&tmb->sig[HTMEMU_WRITE].count);
-	if (core_load(&list->state) == LAZY_ON || core_load(&list->state) == LAZY_ASKED)
+	if ((state == LAZY_ON || state == LAZY_ASKED) && list->tid == tracer->txn->tid)
 		event->reads += list->count - list->first;
 }
 
@@ -160,7 +118,9 @@ void trace_emit(struct tracer *tracer, struct htmemu_event *event)
 		if (event->type != HTMEMU_EVENT_BEGIN)
 			measure_sets(tracer, event);
 	}
-	fire_probe(event);
+	/* The recorder holds one count of the semaphore. */
+	if (core_load(&trace_semaphore) > recording)
+		fire_probe(event);
 	/* The module reports its own faults. */
 	if (core_load(&machine.core.state->tracing) >> event->type & 1 &&
 	    event->type != HTMEMU_EVENT_FAULT)
@@ -178,15 +138,16 @@ void trace_begin(struct tracer *tracer, struct traced_txn *txn, const struct tra
 	txn->top = parent ? parent->top : txn->id;
 	txn->depth = parent ? parent->depth + (parent->depth < UINT16_MAX) : 1;
 	txn->owner = parent && parent->tid == txn->tid ? parent->owner : txn->id;
+	/* Not sooner, because a TMB answers requests for a moment after its last event. */
+	if (tracer->top_is_over)
+		core_store(&tracer->noted, tracer->top_start);
 	if (txn->owner == txn->id) {
 		parties[txn->tid].top = txn->top;
-		parties[txn->tid].system_id = tracer->system_id;
+		parties[txn->tid].tracer = tracer;
+		parties[txn->tid].start = tracer->noted;
 		core_store(&tmb_of(txn->tid)->parent_txn, txn->parent);
 		core_store(&tmb_of(txn->tid)->txn, txn->id);
 	}
-	/* The notes stay if they may be for another thread's transaction, which may be live. */
-	if (!parent && (tracer->top ^ thread) >> ATTEMPT_BITS == 0)
-		core_store(&tracer->noted, 0);
 	tracer->nacked_by = 0;
 	tracer->nacked_at = 0;
 	trace_switch(tracer, txn);
@@ -195,6 +156,7 @@ void trace_begin(struct tracer *tracer, struct traced_txn *txn, const struct tra
 
 void trace_commit(struct tracer *tracer)
 {
+	tracer->top_is_over = !tracer->txn->parent;
 	trace_emit(tracer,
 		   &(struct htmemu_event){ .type = HTMEMU_EVENT_COMMIT, .ip = tracer->txn->site });
 }
@@ -204,11 +166,12 @@ void trace_abort(struct tracer *tracer, enum htmemu_abort cause, uint32_t ctid)
 	const struct traced_txn *txn = tracer->txn;
 	struct htmemu_event event = { .type = HTMEMU_EVENT_ABORT, .cause = cause, .ip = txn->site };
 
+	tracer->top_is_over = !txn->parent;
 	if (cause == HTMEMU_ABORT_CONFLICT)
 		event.other = core_load(&parties[txn->tid].culprit);
 	else if (cause == HTMEMU_ABORT_NACKED && tracer->nacked_by)
 		event.other = tracer->nacked_by;
-	else if (cause == HTMEMU_ABORT_ANCESTOR)
+	else if (cause == HTMEMU_ABORT_ANCESTOR && txn->parent)
 		event.other = txn->parent;
 	else if (cause != HTMEMU_ABORT_PLAIN)
 		event.other = core_load(&tmb_of(ctid)->txn);

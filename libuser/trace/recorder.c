@@ -24,7 +24,6 @@ typedef uint64_t __attribute__((may_alias)) word_t;
 struct recorder {
 	struct buffer *buffer; /* NULL between chunks */
 	uint32_t process, thread;
-	bool stalled;
 };
 
 static struct spool *spool;
@@ -126,7 +125,13 @@ static void hand_on(struct recorder *recorder)
 		ring_bell();
 }
 
-static bool wait_for_room(struct recorder *recorder)
+static bool command_is_dead(void)
+{
+	return core_load(&spool->closed) ||
+	       core_load(&spool->given_up) == core_load(&spool->written);
+}
+
+static bool wait_for_room(const struct recorder *recorder)
 {
 	const struct timespec second = { .tv_sec = 1 };
 	struct ring *ring = ring_of(recorder);
@@ -134,15 +139,15 @@ static bool wait_for_room(struct recorder *recorder)
 	uint32_t drained;
 
 	while (ring->filled - (drained = core_load(&ring->drained)) >= RING_BUFFERS) {
-		if (recorder->stalled || core_load(&spool->closed))
+		if (command_is_dead())
 			return false;
 		/* Either the command sees this, or the kernel sees the new @drained. */
 		__atomic_store_n(&ring->waiting, 1, __ATOMIC_SEQ_CST);
-		if (sys(futex, &ring->drained, FUTEX_WAIT, drained, &second) == -ETIMEDOUT)
-			recorder->stalled = ++seconds == PATIENCE_SECONDS;
+		if (sys(futex, &ring->drained, FUTEX_WAIT, drained, &second) == -ETIMEDOUT &&
+		    ++seconds >= PATIENCE_SECONDS)
+			core_store(&spool->given_up, core_load(&spool->written));
 		core_store(&ring->waiting, 0);
 	}
-	recorder->stalled = false;
 	return true;
 }
 

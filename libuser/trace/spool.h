@@ -14,7 +14,7 @@
 
 #define SPOOL_VARIABLE "HTMEMU_SPOOL"
 /* The low half changes with the layout. */
-#define SPOOL_MAGIC (0x68746d73ULL << 32 | 1)
+#define SPOOL_MAGIC (0x68746d73ULL << 32 | 2)
 /* The file is sparse. Processes that crash or exec keep their rings, hence so many. */
 #define SPOOL_RINGS 16384
 #define RING_BUFFERS 8
@@ -36,6 +36,8 @@ struct ring {
 struct spool {
 	uint64_t magic;
 	uint64_t lost; /* events that found no buffer */
+	uint64_t written; /* the command's: 1 + the buffers that it has drained */
+	uint64_t given_up; /* @written when a thread last ran out of patience */
 	uint32_t used; /* above the highest ring ever taken */
 	uint32_t bell; /* a futex, bumped when there is enough to drain */
 	uint32_t closed; /* the command's: nobody will drain any more */

@@ -36,7 +36,9 @@ struct traced_txn {
 
 struct tracer {
 	bool on;
-	uint32_t noted; /* bytes of notes since they were last emptied */
+	bool top_is_over; /* @top has ended, so the notes from @top_start on are of no more use */
+	uint32_t noted; /* where the next note goes: a count of bytes, which wraps */
+	uint32_t top_start; /* @noted when the thread last turned to @top from another */
 	uintptr_t ip; /* of an access that the library makes for the program */
 	const struct traced_txn *txn; /* NULL outside transactions */
 	uint64_t top; /* of the last marker */
@@ -91,19 +93,28 @@ void trace_fault(struct tracer *tracer, const struct htmemu_trap *trap);
 void trace_emit(struct tracer *tracer, struct htmemu_event *event);
 void trace_new_code(void);
 
+/* probes.c */
+void fire_probe(const struct htmemu_event *event);
+
 /* blame.c */
 struct party {
 	uint64_t top;
 	uint64_t culprit; /* the last transaction to have set about aborting it */
 	uint64_t aborted; /* the TMB's last transaction that did abort */
 	uint64_t reported; /* its last whose abort had a conflict event */
-	int system_id;
+	const struct tracer *tracer; /* of the thread that began it */
+	uint32_t start; /* of its notes there */
 } __attribute__((aligned(HTMEMU_LINE_SIZE)));
 
 extern struct party parties[HTMEMU_NR_TIDS];
 extern struct tracer *tracers[HTMEMU_NR_CPUS];
 /* Runs a fetch instruction, and reports whom it aborted or who nacked it. */
 uint32_t trace_fetch(struct cpu *cpu, struct htmemu_insn insn);
+/* For a request by the current transaction that is settled with no fetch. @holder nacks it. */
+void trace_nack(struct tracer *tracer, uintptr_t line, enum htmemu_access access, uint32_t holder);
+/* Likewise, and in place of machine_doom(): it aborts @victim, whose state word was @state. */
+bool trace_doom(struct tracer *tracer, uintptr_t line, enum htmemu_access access, uint32_t victim,
+		uint64_t state, enum htmemu_abort cause);
 
 /* blocks.c: where the heap's blocks were allocated. */
 void block_note(const void *block, size_t size, uintptr_t ip);

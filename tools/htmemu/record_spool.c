@@ -86,6 +86,7 @@ static void drain_ring(struct recording *recording, uint32_t index)
 
 		write_buffer(recording, buffer);
 		buffer->header.size = 0;
+		__atomic_store_n(&spool->written, spool->written + 1, __ATOMIC_RELAXED);
 		/* Pairs with the store to @waiting in wait_for_room(). */
 		__atomic_store_n(&ring->drained, ring->drained + 1, __ATOMIC_SEQ_CST);
 	}
@@ -132,6 +133,7 @@ static int make_spool(void)
 		return errno;
 	madvise(spool, sizeof(*spool), MADV_DONTDUMP);
 	spool->magic = SPOOL_MAGIC;
+	spool->written = 1;
 	export(SPOOL_VARIABLE, "/proc/%d/fd/%d", getpid(), fd);
 	return 0;
 }
