@@ -344,6 +344,17 @@ TEST_F(tracing, an_event_reaches_its_own_tracepoint)
 	EXPECT_EQ(1, times_traced("irrevocable: txn=0x0 parent=0x0 depth=0 ip=0x0 cause=atomic"));
 }
 
+TEST_F(tracing, every_cause_has_a_name)
+{
+	trace_only("htmemu:abort htmemu:irrevocable");
+	for (int cause = 0; cause < HTMEMU_NR_ABORTS; cause++)
+		EXPECT_EQ(0, FIRE(ABORT, .cause = cause));
+	for (int cause = 0; cause < HTMEMU_NR_IRREVOCABLE; cause++)
+		EXPECT_EQ(0, FIRE(IRREVOCABLE, .cause = cause));
+	EXPECT_EQ(HTMEMU_NR_ABORTS + HTMEMU_NR_IRREVOCABLE, times_traced(" cause="));
+	EXPECT_EQ(0, times_traced(" cause=0x"));
+}
+
 TEST_F(tracing, a_conflict_has_both_parties)
 {
 	trace_only("htmemu:conflict");
