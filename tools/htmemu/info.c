@@ -109,13 +109,26 @@ static bool on_path(const char *program)
 	return false;
 }
 
+static void report_perf(void)
+{
+	bool present = on_path("perf");
+
+	report("perf", present, "htmemu record needs it on the module%s",
+	       present ? "" : "; install linux-perf");
+}
+
 static void report_guest(void)
 {
 	bool qemu = on_path(QEMU);
 
 	report("htmemu vm", qemu, QEMU " is %s",
 	       qemu ? "installed" : "not on PATH; run 'make setup'");
-	if (!access("/dev/kvm", R_OK | W_OK))
+	/* `htmemu vm` takes only a KVM that hardware backs. */
+	if (!access("/dev/kvm", F_OK) && access("/sys/module/kvm_intel", F_OK) &&
+	    access("/sys/module/kvm_amd", F_OK))
+		report("KVM", false,
+		       "guests are emulated, which is slower; load kvm_intel or kvm_amd");
+	else if (!access("/dev/kvm", R_OK | W_OK))
 		report("KVM", true, "guests run at full speed");
 	else
 		report("KVM", false, "guests are emulated, which is slower; %s",
@@ -156,6 +169,7 @@ int cmd_info(int argc, char **argv)
 	report_dispatch();
 	report_module();
 	report_headers();
+	report_perf();
 	report_guest();
 	report_settings();
 	return EXIT_SUCCESS;

@@ -120,9 +120,11 @@ static void explain_refusal(int status)
 	if (WIFEXITED(status) && WEXITSTATUS(status) == EXIT_NO_PERF) {
 		warnx("recording on the module needs perf; install linux-perf, or use " NO_PRIVILEGE);
 	} else if (geteuid()) {
-		warnx("perf may not record the module's tracepoints. Run this as root; or as root "
-		      "run 'sysctl kernel.perf_event_paranoid=-1' and 'mount -o remount,mode=755 "
-		      "/sys/kernel/tracing; chmod -R a+rX /sys/kernel/tracing/events'; or use " NO_PRIVILEGE);
+		warnx("perf may not record the module's tracepoints. Record as root; or use %s; or "
+		      "open the kernel's tracing to users, by running these as root:\n"
+		      "  echo -1 >/proc/sys/kernel/perf_event_paranoid\n"
+		      "  mount -o remount,gid=%u,mode=750 /sys/kernel/tracing",
+		      NO_PRIVILEGE, getegid());
 	} else {
 		show_log();
 		warnx("perf cannot record the module's tracepoints. It must be version 5.12 or "
