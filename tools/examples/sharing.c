@@ -10,11 +10,14 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
+#include <time.h>
 
 #include <htmemu/htm.h>
 
 #define ROUNDS 20
 #define ENTRIES 256
+/* Under some policies the intruder waits for the holder, and neither aborts. */
+#define PATIENCE_SECONDS 0.02
 #define ON_ITS_OWN_LINE __attribute__((aligned(64)))
 
 static struct {
@@ -27,7 +30,7 @@ static struct {
 } ON_ITS_OWN_LINE traffic;
 
 struct stage;
-/* Keeps the transaction open until the other thread has had its turn. Does nothing for NULL. */
+/* Keeps the first thread's transaction open until the second has run into it. */
 static void linger(struct stage *stage);
 
 /* True sharing: both threads run this. */
@@ -91,9 +94,12 @@ static const struct pair {
 
 struct stage {
 	atomic_int held; /* turns in which the holder has made its accesses */
+	atomic_int passed; /* turns in which the intruder has made its own */
 	atomic_int done; /* turns in which the intruder has committed */
 	int turn; /* the holder's */
-	int64_t aborts; /* before that turn */
+	int64_t aborts, nacks; /* before that turn */
+	double deadline; /* moves on until the intruder is nacked, or has passed */
+	pthread_t holder;
 };
 
 struct wait {
@@ -101,23 +107,43 @@ struct wait {
 	bool over;
 };
 
-static void look_for_intruder(void *arg)
+static double now(void)
 {
-	struct wait *wait = arg;
-	struct stage *stage = wait->stage;
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return time.tv_sec + time.tv_nsec * 1e-9;
+}
+
+static bool intruder_has_come(struct stage *stage)
+{
+	double time;
 
 	stage->held = stage->turn + 1;
 	sched_yield();
-	wait->over = stage->done > stage->turn || htm_counter("aborts") > stage->aborts;
+	time = now();
+	if (htm_counter("nacks") == stage->nacks && stage->passed <= stage->turn)
+		stage->deadline = time + PATIENCE_SECONDS;
+	return stage->done > stage->turn || htm_counter("aborts") > stage->aborts ||
+	       time > stage->deadline;
+}
+
+static void look(void *arg)
+{
+	struct wait *wait = arg;
+	struct stage *stage = wait->stage;
+	bool holding = pthread_equal(pthread_self(), stage->holder);
+
+	if (!holding)
+		stage->passed = stage->done + 1;
+	wait->over = !holding || intruder_has_come(stage);
 }
 
 /* An escape cannot be aborted, so this one looks once and comes back. */
 static void linger(struct stage *stage)
 {
-	if (!stage)
-		return;
 	for (struct wait wait = { .stage = stage }; !wait.over;)
-		htm_escape(look_for_intruder, &wait);
+		htm_escape(look, &wait);
 }
 
 static void wait_for_turn(void *arg)
@@ -127,6 +153,8 @@ static void wait_for_turn(void *arg)
 	while (stage->done < stage->turn)
 		sched_yield();
 	stage->aborts = htm_counter("aborts");
+	stage->nacks = htm_counter("nacks");
+	stage->deadline = now() + PATIENCE_SECONDS;
 }
 
 static void wait_for_holder(void *arg)
@@ -141,6 +169,7 @@ static void *hold(void *arg)
 {
 	struct stage *stage = arg;
 
+	stage->holder = pthread_self();
 	for (; stage->turn < TURNS; stage->turn++) {
 		htm_escape(wait_for_turn, stage);
 		pairs[stage->turn / ROUNDS].holder(stage);
@@ -154,7 +183,7 @@ static void *intrude(void *arg)
 
 	for (; stage->done < TURNS; stage->done++) {
 		htm_escape(wait_for_holder, stage);
-		pairs[stage->done / ROUNDS].intruder(NULL);
+		pairs[stage->done / ROUNDS].intruder(stage);
 	}
 	return NULL;
 }
