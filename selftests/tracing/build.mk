@@ -1,0 +1,16 @@
+# SPDX-License-Identifier: MIT OR GPL-2.0-only
+
+SCENES		:= $(BUILD)/selftests/tracing/scenes
+SCENES_OBJ	:= $(call objects,selftests/tracing/scenes.c)
+OBJS		+= $(SCENES_OBJ)
+
+$(SCENES_OBJ): $(BUILD)/obj/%.o: %.c
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(CPPFLAGS) -I. $(CFLAGS) -g -fno-omit-frame-pointer -fno-optimize-sibling-calls \
+		$(WARNINGS) -c -o $@ $<
+
+$(SCENES): $(SCENES_OBJ) $(call objects,selftests/lib/actors.c selftests/lib/points.c) $(LIBHTMEMU)
+	$(call link,-L$(BUILD)/lib -lhtmemu -Xlinker -znow -Xlinker -rpath='$$ORIGIN/../../lib')
+
+selftests: $(SCENES)
