@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT OR GPL-2.0-only
 #
 # The task benchmarks give right answers, and read graphs as people save them. Nothing here depends
-# on time. BRIEF=1 runs only the smallest case of each benchmark.
+# on time. BRIEF=1 runs only three small cases, for the guest's sake.
 
 # shellcheck source=selftests/tap.sh
 . "${0%/*}/tap.sh"
@@ -22,10 +22,16 @@ verifies() {
 	solves "${name// /_}_on_$1" "$1" '*(correct)*tasks      [1-9]*aborted*idle' "${@:2}"
 }
 
-each_benchmark() {
-	local workers=$1 variant
+if [[ ${BRIEF-} ]]; then
+	verifies 2 maxflow --rmf 3x3
+	verifies 2 labyrinth --side 6 --layers 2 --routes 4
+	verifies 2 zoom --depth 6 --fanout 2
+	finish
+	exit
+fi
 
-	for variant in "${@:2}"; do
+for workers in 1 2 5; do
+	for variant in --flat --nested; do
 		verifies "$workers" mis "$variant" --rmat 7x4
 		verifies "$workers" color "$variant" --rmat 6x3
 		verifies "$workers" msf "$variant" --rmat 6x4
@@ -35,16 +41,6 @@ each_benchmark() {
 		verifies "$workers" zoom "$variant" --depth 6 --fanout 2
 	done
 	verifies "$workers" sssp --grid 16x12
-}
-
-if [[ ${BRIEF-} ]]; then
-	each_benchmark 2 --nested
-	finish
-	exit
-fi
-
-for workers in 1 2 5; do
-	each_benchmark $workers --flat --nested
 done
 for benchmark in empty chains independent; do
 	verifies 2 $benchmark --tasks 2500
