@@ -4,7 +4,7 @@
 
 BENCH_VARIANTS	:= $(basename $(notdir $(wildcard tools/bench/variants/*.h)))
 BENCH_PROGRAMS	:= $(BENCH_VARIANTS:%=$(BUILD)/bench/%)
-BENCH_SOURCES	:= $(filter-out %/nested.c,$(wildcard tools/bench/*.c))
+BENCH_SOURCES	:= $(filter-out %/nested.c %/hotline.c,$(wildcard tools/bench/*.c))
 # -fgnu-tm will not inline a function that GCC has found to be const, which would handicap libitm.
 BENCH_CFLAGS	:= -fno-ipa-pure-const
 LINT_CPPFLAGS	+= -DVARIANT='"variants/htmemu.h"'
@@ -28,3 +28,5 @@ selftests: benchmarks
 
 bench: benchmarks
 	$(Q)tools/bench/run.sh --build $(BUILD) $(BENCH)
+
+include tools/bench/hotline.mk
