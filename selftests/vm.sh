@@ -26,6 +26,8 @@ refuses memory_with_unit "not '1G'" --memory=1G -- true
 refuses missing_value '--timeout takes' --timeout
 refuses kernel_name '--kernel takes' --kernel latest -- true
 
+# Long enough for a starved guest to get as far as the sleep.
+capture_later slow htmemu vm --timeout 15 -- sh -c 'echo started; sleep 1000'
 capture_later newer htmemu vm --kernel 6.12 -- uname -r
 capture htmemu vm --kernel 2.4 -- true
 check lists_kernels_on_offer gave 125 '' '*no kernel 2.4*6.12*'
@@ -78,13 +80,12 @@ check boots_linux_6_12 gave 0 '6.12.*' '*'
 # Outside the job's cgroup, a process survives COMMAND and keeps the module busy.
 capture_later busy htmemu vm -- sh -c 'exec </dev/htmemu >/dev/null 2>&1 3<&0
 	sleep 1000 & echo $! >/sys/fs/cgroup/cgroup.procs'
-capture htmemu vm --timeout 2 -- sh -c 'echo started; sleep 1000'
-check time_out gave 124 started '*timed out*nanosleep*'
-
 capture_later panic htmemu vm -- sh -c 'echo c >/proc/sysrq-trigger'
 capture htmemu vm -- sh -c 'echo "WARNING: a drill" >/dev/kmsg'
 check kernel_warning gave 125 '' '*kernel warned*WARNING: a drill*'
 
+collect slow
+check time_out gave 124 started '*timed out*nanosleep*'
 collect panic
 check kernel_panic gave 125 '' '*crashed*Kernel panic*'
 collect busy
