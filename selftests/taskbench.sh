@@ -137,6 +137,7 @@ for weight in -1 0.5 3,5 2.000 4294967296; do
 	refuses "weight_$weight" "1 2 $weight\n" "1: the weight is '$weight'; *4294967295"
 done
 refuses column_order 'weight,source,target\n5,1,2\n' '1: *out of order; put'
+refuses snap_column_order '# ToNodeId\tFromNodeId\n1\t2\n' '1: *out of order; put'
 refuses spreadsheet_error '1,2\n#N/A,3\n' '2: *error*; correct'
 refuses matrix_market '%%MatrixMarket matrix\n3 3 1\n1 2 5\n' '1: *Matrix Market; delete'
 refuses no_problem 'c\na 1 2 3\n' "2: *; put 'p sp"

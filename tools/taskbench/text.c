@@ -157,6 +157,8 @@ static bool read_line(struct text *text)
 
 static void heed_comment(struct text *text)
 {
+	const char *words = text->line + strspn(text->line, BLANKS "\"#");
+
 	if (is_spreadsheet_error(text->line))
 		refuse(text,
 		       "a spreadsheet's error stands for the vertex; correct or delete the row");
@@ -164,7 +166,9 @@ static void heed_comment(struct text *text)
 	if (has_prefix(text->line, "%%MatrixMarket"))
 		refuse(text, "this is Matrix Market; delete this line and the line of sizes, %s",
 		       "which leaves an edge list");
-	if (has_prefix(text->line + strspn(text->line, BLANKS "\"#"), "undirected graph"))
+	if (has_prefix(words, "ToNodeId"))
+		refuse(text, "the columns are out of order; put them as 'FROM TO [WEIGHT]'");
+	if (has_prefix(words, "undirected graph"))
 		text->says_undirected = true;
 }
 
