@@ -26,8 +26,8 @@ static bool blocks(uint32_t holder)
 	return is_earlier(task) && slot_of(task)->running && !is_doomed(slot_of(task));
 }
 
-/* True if there were any, or any earlier ones that something else has doomed. */
-static bool abort_later_holders(struct contest *contest)
+/* True if there were any, or any other holders that are doomed. */
+static bool abort_later_holders(struct contest *contest, bool done_before)
 {
 	bool any = false;
 	uint32_t holder;
@@ -35,15 +35,18 @@ static bool abort_later_holders(struct contest *contest)
 	for_each_in(holder, &contest->holders) {
 		const struct fractal_task *task = task_on(holder);
 
-		if (task && !is_earlier(task))
+		if (task && !is_earlier(task) && !done_before)
 			contest_abort(contest, holder, state_of(holder), HTMEMU_ABORT_CONFLICT);
 		any |= task && is_doomed(slot_of(task));
 	}
 	return any;
 }
 
-/* Returns the TMB to wait for, or 0 if the line is the requester's. */
-static uint32_t settle(struct contest *contest)
+/*
+ * Returns the TMB to wait for, or 0 if the line is the requester's. Once it has @won, a later task
+ * that seems to hold the line is only waiting for it. Aborting that one too could go on for ever.
+ */
+static uint32_t settle(struct contest *contest, bool *won)
 {
 	bool forwarded = false;
 	uint32_t holder;
@@ -56,15 +59,17 @@ static uint32_t settle(struct contest *contest)
 			return holder;
 		}
 	}
-	if (abort_later_holders(contest))
+	if (abort_later_holders(contest, *won))
 		sweep(this_worker);
+	*won = true;
 
 	for_each_in(holder, &contest->holders) {
 		if (!task_on(holder))
 			continue;
 		if (state_of(holder) & HTMEMU_ABT && tmb_may_have_stores(tmb_of(holder)))
 			return holder;
-		forwarded |= machine_has_written(holder, contest->line);
+		forwarded |= is_earlier(task_on(holder)) &&
+			     machine_has_written(holder, contest->line);
 	}
 	if (forwarded)
 		count(&contest->thread->cpu, COUNT_FORWARDED);
@@ -94,13 +99,14 @@ static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t l
 					      enum htmemu_access access)
 {
 	struct contest contest = { .thread = thread, .line = line, .access = access };
+	bool won = false;
 
 	for (;;) {
 		uint32_t holder;
 		uint64_t state;
 
 		spin_lock(&scheduler.lock);
-		holder = settle(&contest);
+		holder = settle(&contest, &won);
 		state = state_of(holder);
 		spin_unlock(&scheduler.lock);
 		if (!holder)

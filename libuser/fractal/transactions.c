@@ -58,10 +58,13 @@ static bool must_wait_for(const struct contest *contest, uint32_t holder, uint64
 	return tiebreaker_apart(holder, tid) < tiebreaker_apart(tid, holder);
 }
 
-/* True if the line is the requester's. Nobody is aborted while it would have to wait anyway. */
-static bool settle(struct contest *contest)
+/*
+ * True if the line is the requester's. Nobody is aborted while it would have to wait anyway. Once it
+ * has @won, a later transaction that seems to hold the line is only waiting for it, and is spared.
+ */
+static bool settle(struct contest *contest, bool *won)
 {
-	bool granted = true;
+	bool all_doomed = true, undone = true;
 	uint32_t holder;
 
 	for_each_in(holder, &contest->holders) {
@@ -73,29 +76,38 @@ static bool settle(struct contest *contest)
 	for_each_in(holder, &contest->holders) {
 		uint64_t state = state_of(holder);
 
-		if (state & HTMEMU_ACT &&
-		    (must_wait_for(contest, holder, state) ||
-		     !contest_abort(contest, holder, state, HTMEMU_ABORT_CONFLICT) ||
-		     tmb_may_have_stores(tmb_of(holder))))
-			granted = false;
+		if (!(state & HTMEMU_ACT))
+			continue;
+		if (must_wait_for(contest, holder, state))
+			return false;
+		if (*won && !(state & HTMEMU_ABT))
+			continue;
+		all_doomed &= contest_abort(contest, holder, state, HTMEMU_ABORT_CONFLICT);
+		undone &= !tmb_may_have_stores(tmb_of(holder));
 	}
-	return granted;
+	*won = all_doomed;
+	return all_doomed && undone;
 }
 
 static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t line,
 					      enum htmemu_access access)
 {
 	struct contest contest = { .thread = thread, .line = line, .access = access };
+	bool won = false;
 
-	for (;;) {
-		uint64_t merges = core_load(&machine.core.state->merges);
+	for (uint64_t merges = core_load(&machine.core.state->merges);; contest_wait(&contest)) {
+		uint64_t before = merges;
+		bool granted;
 
 		if (!contest_probe(&contest))
 			return;
+		granted = settle(&contest, &won);
 		/* A holder that has ended since may have left the line to its parent. */
-		if (settle(&contest) && core_load(&machine.core.state->merges) == merges)
+		merges = core_load(&machine.core.state->merges);
+		if (merges != before)
+			won = false;
+		else if (granted)
 			return;
-		contest_wait(&contest);
 	}
 }
 
