@@ -77,7 +77,7 @@ void vacate(struct worker *worker, struct slot *slot, enum htmemu_abort cause)
 	slot->task = NULL;
 
 	/* The TMB's signatures are in its last owner's cache. */
-	if (owner->nr_spare_tids < SPARE_TIDS)
+	if (owner->nr_spare_tids < SPARE_TIDS && txn->tid <= MAX_SPARE_TID)
 		owner->spare_tids[owner->nr_spare_tids++] = txn->tid;
 	else
 		tid_free(worker->thread, txn->tid);
@@ -122,6 +122,11 @@ bool advance(struct worker *worker)
 
 		if (slot->running || !is_earliest(task))
 			break;
+		/* A doomed task may have stores to undo in a block that this one frees. */
+		if (unlikely(slot->txn.logs.blocks.newest) && !sweep(worker))
+			return false;
+		if (task != scheduler.live.first)
+			continue;
 		/* This look is the commit point. */
 		if (likely(!is_doomed(slot)))
 			commit(worker, slot);

@@ -97,6 +97,8 @@ enum activity {
 };
 
 #define SPARE_TIDS 3
+/* However many workers keep spares, the one that is to run the earliest task must find a TMB. */
+#define MAX_SPARE_TID 127
 
 struct worker {
 	/* Under the lock. */
