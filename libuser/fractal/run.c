@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* A run, and what each worker does during it. */
 #include <errno.h>
+#include <sys/mman.h>
 
 #include "fractal.h"
 #include "machine/guard.h"
@@ -8,6 +9,7 @@
 
 /* A worker with no news looks anyway now and then: code outside tasks may have doomed one. */
 #define ROUNDS_PER_LOOK 64
+#define SPARE_STACK_SIZE (8 << 20)
 
 struct scheduler scheduler;
 __thread struct worker *this_worker;
@@ -137,6 +139,8 @@ static void work(long index, void *arg UNUSED)
 		spin_lock(&scheduler.lock);
 		finish(worker, worker->slot);
 		if (unlikely(thread->deferred_signals)) {
+			/* A handler may need the task's lines, with no other worker to free them. */
+			advance(worker);
 			spin_unlock(&scheduler.lock);
 			let_signals_in(thread);
 			spin_lock(&scheduler.lock);
@@ -186,6 +190,31 @@ static void run(struct thread *thread, struct domain *root)
 			 (unsigned __int128)total[i] * ns / elapsed);
 }
 
+/*
+ * A task's frames must not be logged, for its undo may come when they are another task's. They can
+ * be told from other memory only on a stack whose extent is known, which a coroutine's is not.
+ */
+static void run_on_known_stack(struct thread *thread, struct domain *root)
+{
+	struct range own_stack;
+	uintptr_t stack;
+
+	if (!thread->prepared)
+		thread_prepare(thread);
+	own_stack = thread->own_stack;
+	if (likely(in_range(own_stack, (uintptr_t)root))) {
+		run(thread, root);
+		return;
+	}
+	stack = (uintptr_t)map_private(SPARE_STACK_SIZE);
+	sys(mprotect, stack, PAGE_BYTES, PROT_NONE);
+	thread->own_stack = (struct range){ stack, SPARE_STACK_SIZE };
+	call_program((uintptr_t)thread, (uintptr_t)root, (void (*)(void))run,
+		     stack + SPARE_STACK_SIZE);
+	thread->own_stack = own_stack;
+	sys(munmap, stack, SPARE_STACK_SIZE);
+}
+
 int gate_htm_run_tasks(enum htm_order order)
 {
 	struct domain root = { .order = order, .depth = 1, .committed = true };
@@ -205,7 +234,7 @@ int gate_htm_run_tasks(enum htm_order order)
 	scheduler.unit = &unit;
 	err = adopt_waiting_tasks(&root);
 	if (!err && store_first(&root.spilled))
-		run(thread, &root);
+		run_on_known_stack(thread, &root);
 	store_free(&root.spilled);
 	token_give_back(thread, &unit);
 	runtime_leave(thread);
