@@ -13,6 +13,9 @@
 
 #pragma GCC visibility push(hidden)
 
+/* Called from the fast path, which stays as compact as if the call were not there. */
+#define HOOK __attribute__((cold))
+
 #define NR_NOTES 16384
 #define NOTE_SIZE_SHIFT 48
 #define NOTE_IP_MASK ((1ULL << NOTE_SIZE_SHIFT) - 1)
@@ -80,14 +83,15 @@ void trace_start(void);
 void trace_restart(void);
 /* For a thread that has just been given @cpu. */
 void trace_attach(struct tracer *tracer, struct cpu *cpu, const struct line_list *list);
-void trace_turn(struct tracer *tracer, bool on);
+HOOK void trace_turn(struct tracer *tracer, bool on);
 /* The thread now works for @txn, which is NULL or not traced if tracing is to stop. */
-void trace_switch(struct tracer *tracer, const struct traced_txn *txn);
+HOOK void trace_switch(struct tracer *tracer, const struct traced_txn *txn);
 /* Names @txn, whose @site, @frame and @tid are set, and switches to it. @parent may be NULL. */
-void trace_begin(struct tracer *tracer, struct traced_txn *txn, const struct traced_txn *parent);
-void trace_commit(struct tracer *tracer);
-void trace_abort(struct tracer *tracer, enum htmemu_abort cause, uint32_t ctid);
-void trace_irrevocable(struct tracer *tracer, enum htmemu_irrevocable why);
+HOOK void trace_begin(struct tracer *tracer, struct traced_txn *txn,
+		      const struct traced_txn *parent);
+HOOK void trace_commit(struct tracer *tracer);
+HOOK void trace_abort(struct tracer *tracer, enum htmemu_abort cause, uint32_t ctid);
+HOOK void trace_irrevocable(struct tracer *tracer, enum htmemu_irrevocable why);
 void trace_fault(struct tracer *tracer, const struct htmemu_trap *trap);
 /* Fills in what @event says of the current transaction, and sends it to all who listen. */
 void trace_emit(struct tracer *tracer, struct htmemu_event *event);
@@ -117,9 +121,9 @@ bool trace_doom(struct tracer *tracer, uintptr_t line, enum htmemu_access access
 		uint64_t state, enum htmemu_abort cause);
 
 /* blocks.c: where the heap's blocks were allocated. */
-void block_note(const void *block, size_t size, uintptr_t ip);
+HOOK void block_note(const void *block, size_t size, uintptr_t ip);
 extern bool blocks_noted;
-void block_forget(const void *block);
+HOOK void block_forget(const void *block);
 /* Sets @event's block fields, if @address is in a block that was noted. */
 void block_find(uintptr_t address, struct htmemu_event *event);
 
