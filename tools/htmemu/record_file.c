@@ -56,6 +56,14 @@ static void put_chunk(struct recording *recording, struct chunk_header header, c
 	    (struct iovec){ (void *)body, header.size });
 }
 
+/* The options from "stats" on are rarely used, or belong to one policy. */
+static bool is_worth_keeping(const struct option_spec *spec)
+{
+	const struct option_spec *stats = option_find("stats");
+
+	return spec < stats || (spec > stats && getenv(spec->variable));
+}
+
 static void print_settings(FILE *out, const struct run *run)
 {
 	char value[PATH_MAX];
@@ -66,7 +74,7 @@ static void print_settings(FILE *out, const struct run *run)
 	fputc('\0', out);
 	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
 		spec->spell(&run->options, value, sizeof(value));
-		if (*value)
+		if (*value && is_worth_keeping(spec))
 			fprintf(out, "%s%c%s%c", spec->name, '\0', value, '\0');
 	}
 	while (ftell(out) % ALIGNMENT && !ferror(out))
