@@ -77,6 +77,8 @@ static void provoke(struct __test_metadata *_metadata, void (*hazard)(void))
 {
 	struct trial trial = { hazard, scaled(12) };
 
+	if (policy_is("paro"))
+		SKIP(return, "a store goes after a reader, and dooms it only a second later");
 	start_counting();
 	run_threads(2, play, &trial);
 	EXPECT_EQ(2 * trial.rounds, counted("commits"));

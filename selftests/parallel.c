@@ -8,6 +8,12 @@
 #define WITHIN_SUPPLY 320
 #define BEYOND_SUPPLY 640
 
+#define NEEDS_PARALLEL_CHILDREN()                                                       \
+	do {                                                                            \
+		if (children_are_serial())                                              \
+			SKIP(return, "children stay on their parent's thread and TMB"); \
+	} while (0)
+
 enum {
 	ATTEMPTS,
 	MET,
@@ -99,6 +105,7 @@ TEST(bodies_act_for_the_enclosing_transaction)
 {
 	long *words = heap_pages(PAGE_BYTES);
 
+	NEEDS_PARALLEL_CHILDREN();
 	start_counting();
 	htm_begin();
 	total.value = 10;
@@ -265,6 +272,7 @@ static void reuse_worker(void)
 
 TEST(parent_abort_spares_the_stack_of_a_worker_that_moved_on)
 {
+	NEEDS_PARALLEL_CHILDREN();
 	start_counting();
 	run_pair(cancel_after_worker_moved_on, reuse_worker);
 	EXPECT_EQ(0, peek(DAMAGE));
@@ -301,6 +309,7 @@ static void cancel_after_a_task_ran_elsewhere(void *arg __maybe_unused)
 /* With two workers, only the main thread can take the inner task, as it waits for the outer. */
 TEST(abort_spares_the_tls_of_a_thread_that_only_ran_a_task)
 {
+	NEEDS_PARALLEL_CHILDREN();
 	start_counting();
 	htm_spawn(cancel_after_a_task_ran_elsewhere, NULL);
 	await(MET, 1);
@@ -325,6 +334,12 @@ static void descend(struct line *line, int depth, int cancel_at, void (*at_botto
 	htm_commit();
 }
 
+/* Serial children never ask for a TMB, so none goes without. */
+static bool flattened_at_least(long count)
+{
+	return children_are_serial() ? !counted("flattened") : counted("flattened") >= count;
+}
+
 TEST(deep_nesting_within_the_supply_is_not_flattened)
 {
 	start_counting();
@@ -341,7 +356,7 @@ TEST(flattened_cancel_undoes_only_the_innermost)
 	descend(&total, DEEP, DEEP, NULL);
 	EXPECT_EQ(DEEP - 1, total.value);
 	EXPECT_EQ(DEEP - 1, counted("commits"));
-	EXPECT_GT(counted("flattened"), 0);
+	EXPECT_TRUE(flattened_at_least(1));
 	EXPECT_EQ(0, counted("irrevocable"));
 }
 
@@ -350,7 +365,7 @@ TEST(cancel_undoes_flattened_descendants)
 	start_counting();
 	descend(&total, DEEP, 100, NULL);
 	EXPECT_EQ(99, total.value);
-	EXPECT_GT(counted("flattened"), 0);
+	EXPECT_TRUE(flattened_at_least(1));
 }
 
 static void fork_children(void)
@@ -364,7 +379,7 @@ TEST(flattened_siblings_stay_atomic)
 	descend(&total, BEYOND_SUPPLY, 0, fork_children);
 	EXPECT_EQ(BEYOND_SUPPLY + NR_SLOTS / 2, total.value);
 	EXPECT_EQ(NR_SLOTS / 2, sum_of_slots());
-	EXPECT_GE(counted("flattened"), NR_SLOTS);
+	EXPECT_TRUE(flattened_at_least(NR_SLOTS));
 }
 
 static void meet_at_bottom(void)
@@ -400,7 +415,7 @@ TEST(wide_nesting_beyond_the_supply_is_flattened)
 	run_threads(MAX_THREADS, descend_together, &depth);
 	EXPECT_EQ(MAX_THREADS * (depth - 2), sum_of_slots());
 	EXPECT_EQ(MAX_THREADS, counted("aborts_cancel"));
-	EXPECT_GT(counted("flattened"), 0);
+	EXPECT_TRUE(flattened_at_least(1));
 }
 
 TEST_HARNESS_MAIN

@@ -5,7 +5,7 @@
 
 #define TREES_PER_ROUND 32
 #define ROUNDS 48
-/* For a schedule so unlucky that the usual rounds show no conflict. */
+/* For a schedule so unlucky that the usual rounds miss something. */
 #define MAX_ROUNDS 400
 #define TIMEOUT 200
 #define EXIT_VIOLATION 42
@@ -41,19 +41,12 @@ static long *cell_at(const struct run *run, int cell)
 	return (long *)(run->memory + PAGE_BYTES - 6 * LINE_BYTES + offset);
 }
 
-static void count_attempt(void *arg)
-{
-	struct node *node = arg;
-
-	node->attempts++;
-}
-
 static void publish(void *arg)
 {
 	struct report *report = arg;
 	struct node *node = report->node;
 
-	report->restart = node->restarts && node->attempts == 1;
+	report->restart = ++node->attempts == 1 && node->restarts;
 	node->ticket = report->ticket;
 	memcpy(node->seen, report->seen, sizeof(node->seen));
 }
@@ -114,13 +107,13 @@ static long run_step(const struct run *run, const struct step *step)
 	return 0;
 }
 
+/* No escape comes first, because a policy may take a more careful path after one. */
 static void run_node(const struct run *run, struct node *node)
 {
 	struct report report = { .node = node };
 
 	if (htm_begin() == HTM_CANCELLED)
 		return;
-	htm_escape(count_attempt, node);
 	for (int i = 0; i < node->nr_steps; i++)
 		report.seen[i] = run_step(run, &node->steps[i]);
 	report.ticket = pass(TICKETS);
@@ -137,8 +130,17 @@ static void run_share(long thread, void *arg)
 	const struct run *run = arg;
 	struct node *trees = run->history->root.steps[0].children;
 
-	for (long i = thread; i < TREES_PER_ROUND; i += run->nr_threads)
+	for (long i = thread; i < TREES_PER_ROUND; i += run->nr_threads) {
+		trees[i].called = pass(TICKETS);
 		run_node(run, &trees[i]);
+		trees[i].returned = pass(TICKETS);
+	}
+}
+
+/* Under these, two transactions can hold a line at once, so a ticket says little. */
+static bool commits_out_of_ticket_order(void)
+{
+	return policy_is("paro") || policy_is("committer-wins");
 }
 
 static bool run_round(struct run *run, uint64_t *random)
@@ -149,7 +151,33 @@ static bool run_round(struct run *run, uint64_t *random)
 	run_threads(run->nr_threads, run_share, run);
 	for (int cell = 0; cell < NR_CELLS; cell++)
 		cells[cell] = *cell_at(run, cell);
+	if (commits_out_of_ticket_order() && !history_reorder(run->history, cells))
+		return false;
 	return history_check(run->history, cells);
+}
+
+/* A counter of something that the run should have met, and has not; or NULL. */
+static const char *not_met(void)
+{
+	const struct {
+		const char *counter;
+		bool expected;
+	} events[] = {
+		{ "conflict_aborts", true },
+		{ children_are_serial() ? "unspawned" : "stolen_tasks", true },
+		{ "forwarded", data_is_forwarded() },
+		{ "aborts_cascade", data_is_forwarded() },
+		{ "ordered", policy_is("paro") },
+		{ "old_versions", policy_is("paro") },
+		{ "aborts_cycle", policy_is("paro") || policy_is("requester-stalls") },
+		{ "overflows", stores_are_buffered() && option_is("version-cache", "1x1") },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(events); i++) {
+		if (events[i].expected && !counted(events[i].counter))
+			return events[i].counter;
+	}
+	return NULL;
 }
 
 /* False at the first history that no serial execution explains. */
@@ -164,7 +192,7 @@ static bool explore(int nr_threads)
 	for (long i = 0; i < MAX_ROUNDS; i++) {
 		if (!run_round(&run, &random))
 			return false;
-		if (i + 1 >= rounds && counted("conflict_aborts") && counted("stolen_tasks"))
+		if (i + 1 >= rounds && !not_met())
 			break;
 	}
 	return true;
@@ -194,11 +222,14 @@ TEST_F_TIMEOUT(trees, match_a_serial_execution, TIMEOUT)
 	TH_LOG("%ld commits, %ld nested, %ld cancels, %ld conflict aborts, %ld ran alone",
 	       counted("commits"), counted("nested_commits"), counted("aborts_cancel"),
 	       counted("conflict_aborts"), counted("serial"));
+	if (stores_are_buffered())
+		TH_LOG("%ld forwarded, %ld cascades, %ld cycles, %ld overflows",
+		       counted("forwarded"), counted("aborts_cascade"), counted("aborts_cycle"),
+		       counted("overflows"));
 	EXPECT_GT(counted("commits"), counted("nested_commits"));
 	EXPECT_GT(counted("nested_commits"), 0);
 	EXPECT_GT(counted("aborts_cancel"), 0);
-	EXPECT_GT(counted("conflict_aborts"), 0);
-	EXPECT_GT(counted("stolen_tasks"), 0);
+	EXPECT_STREQ("", not_met() ?: "");
 	EXPECT_LT(counted("serial"), counted("commits"));
 	EXPECT_EQ(0, counted("irrevocable"));
 }

@@ -11,6 +11,7 @@
 
 #include "actors.h"
 #include "points.h"
+#include "setting.h"
 
 struct team {
 	void (*fn)(long i, void *arg);
@@ -68,13 +69,21 @@ struct errand {
 	void (*fn)(void);
 	pthread_t caller;
 	int taken; /* a point */
+	bool stays;
 };
+
+static void ask_if_it_stays(void *arg)
+{
+	struct errand *errand = arg;
+
+	errand->stays = children_are_serial();
+}
 
 static void errand_body(long i __attribute__((unused)), void *arg)
 {
 	const struct errand *errand = arg;
 
-	if (pthread_equal(pthread_self(), errand->caller))
+	if (pthread_equal(pthread_self(), errand->caller) && !errand->stays)
 		await(errand->taken, 1);
 	else if (pass(errand->taken) == 1)
 		errand->fn();
@@ -82,8 +91,10 @@ static void errand_body(long i __attribute__((unused)), void *arg)
 
 void run_on_worker(void (*fn)(void))
 {
-	struct errand errand = { fn, pthread_self(), fresh_point() };
+	struct errand errand = { fn, pthread_self(), fresh_point(), false };
 
+	if (htm_depth())
+		htm_escape(ask_if_it_stays, &errand);
 	if (htm_parallel_for(0, 2, errand_body, &errand))
 		errx(EXIT_FAILURE, "htm_parallel_for failed");
 }

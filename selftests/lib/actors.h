@@ -12,7 +12,10 @@
 void run_threads(int count, void (*fn)(long i, void *arg), void *arg);
 void run_pair(void (*first)(void), void (*second)(void));
 
-/* Runs fn() as a body of htm_parallel_for(), on a thread other than the caller's, and joins. */
+/*
+ * Runs fn() as a body of htm_parallel_for(), and joins. That is on a thread other than the
+ * caller's, unless the caller is in a transaction whose children are serial.
+ */
 void run_on_worker(void (*fn)(void));
 
 struct ending {

@@ -174,13 +174,17 @@ static bool check_node(const struct history *history, const struct node *node)
 	return true;
 }
 
-bool history_check(struct history *history, const long cells[NR_CELLS])
+void history_sum_up(struct history *history)
 {
 	/* Children come after their parents in nodes[]. */
 	for (long i = history->nr_nodes - 1; i >= 0; i--)
 		sum_up(&history->nodes[i]);
 	sum_up(&history->root);
+}
 
+bool history_check(struct history *history, const long cells[NR_CELLS])
+{
+	history_sum_up(history);
 	for (long i = 0; i < history->nr_nodes; i++) {
 		if (!check_node(history, &history->nodes[i])) {
 			print_lineage(history, &history->nodes[i]);

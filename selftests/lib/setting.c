@@ -30,10 +30,24 @@ static const char *const counter_names[] = {
 	"aborts_signal",
 	"aborts_cancel",
 	"aborts_restart",
+	"aborts_cascade",
+	"aborts_cycle",
 	"nacks",
 	"flattened",
 	"serial",
 	"stolen_tasks",
+	"unspawned",
+	"forwarded",
+	"ordered",
+	"old_versions",
+	"bypassed",
+	"crowded",
+	"starving",
+	"overflows",
+	"fast_hits",
+	"pseudo_hits",
+	"memory_hits",
+	"pool_hits",
 	"irrevocable",
 	"irrevocable_syscall",
 	"irrevocable_atomic",
@@ -67,6 +81,27 @@ bool under_trap(void)
 bool strongly_isolated(void)
 {
 	return option_is("isolation", "strong");
+}
+
+bool policy_is(const char *name)
+{
+	return option_is("policy", name);
+}
+
+bool stores_are_buffered(void)
+{
+	return policy_is("paro") || policy_is("requester-wins") || policy_is("requester-stalls") ||
+	       policy_is("committer-wins");
+}
+
+bool children_are_serial(void)
+{
+	return stores_are_buffered();
+}
+
+bool data_is_forwarded(void)
+{
+	return policy_is("paro") && !under_trap();
 }
 
 bool cpu_is_emulated(void)

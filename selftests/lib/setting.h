@@ -18,6 +18,13 @@ struct line {
 bool option_is(const char *name, const char *value);
 bool under_trap(void);
 bool strongly_isolated(void);
+bool policy_is(const char *name);
+/* Under paro and the three policies that share its cache of versions. */
+bool stores_are_buffered(void);
+/* True if what a transaction spawns stays on its thread, and shares its TMB. */
+bool children_are_serial(void);
+/* True if a transaction may be given what another has not committed. */
+bool data_is_forwarded(void);
 /* True in a QEMU guest without KVM. */
 bool cpu_is_emulated(void);
 /* @count, reduced where accesses are slow. At least 2. */
