@@ -157,6 +157,7 @@ void txn_abort(struct thread *thread, enum htmemu_abort cause)
 {
 	runtime_enter(thread);
 	thread->stepping = false;
+	contest_withdraw(thread);
 	enter_phase(thread, PHASE_ROLLBACK);
 	/* The program's stack is among the things that are put back. */
 	run_on_stack(thread, cause, unwind, thread->stack);

@@ -205,6 +205,9 @@ static inline void bounce_settle(struct thread *thread)
 		bounce_end(thread);
 }
 
+/* contest.c: for a thread that has stopped waiting for a line. */
+void contest_withdraw(const struct thread *thread);
+
 /* timing.c */
 void timing_start(void);
 void timing_switch(struct thread *thread, enum phase phase);
