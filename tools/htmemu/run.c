@@ -14,16 +14,37 @@
 
 #define SEE_HELP "; see 'htmemu %s --help'"
 
+static const struct run_flag *find_flag(const struct run *run, const char *name)
+{
+	for (const struct run_flag *flag = run->flags; flag && flag->name; flag++) {
+		if (!strcmp(flag->name, name))
+			return flag;
+	}
+	return NULL;
+}
+
+static void help_with_flags(const struct run *run)
+{
+	if (run->output)
+		printf("  -o, --output FILE\n      where to write; %s by default\n",
+		       strcmp(run->output, "-") != 0 ? run->output : "standard output");
+	for (const struct run_flag *flag = run->flags; flag && flag->name; flag++)
+		printf("  --%s%s%s\n      %s\n", flag->name, flag->syntax ? " " : "",
+		       flag->syntax ?: "", flag->help);
+}
+
 static void help(const struct run *run)
 {
 	printf("usage: htmemu %s [OPTION...] [--] PROGRAM [ARG...]\n\n%s\n"
 	       "An option overrides the variable beside it.\n\n",
 	       run->command, run->purpose);
-	if (run->output)
-		printf("  -o, --output FILE\n      where to write; %s by default\n", run->output);
+	help_with_flags(run);
 	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
-		int width = printf("  --%s %s", spec->name, spec->syntax);
+		int width;
 
+		if (find_flag(run, spec->name))
+			continue;
+		width = printf("  --%s %s", spec->name, spec->syntax);
 		printf("%*s%s\n      %s\n", 44 - width, "", spec->variable, spec->help);
 	}
 	puts("  --quiet\n      print no summary");
@@ -41,24 +62,48 @@ void export(const char *name, const char *format, ...)
 	free(value);
 }
 
-/* Exports "--name=value" or "--name value", and returns the number of arguments that it took. */
+/* The value in "--name=value" or "--name value", or NULL. */
+static const char *value_of(char **args)
+{
+	const char *equals = strchr(args[0], '=');
+
+	if (equals)
+		return equals + 1;
+	return args[1] && strncmp(args[1], "--", 2) != 0 ? args[1] : NULL;
+}
+
+static int take_flag(const struct run_flag *flag, char **args)
+{
+	const char *value = flag->syntax ? value_of(args) : NULL;
+	bool joined = strchr(args[0], '=');
+
+	if (flag->syntax ? !value || !*value : joined)
+		errx(EXIT_USAGE, "--%s takes %s", flag->name, flag->syntax ?: "no value");
+	flag->take(value);
+	return value && !joined ? 2 : 1;
+}
+
+/* Exports an option, or hands it to the command. Returns the number of arguments that it took. */
 static int take_option(const struct run *run, char **args)
 {
 	char *flag = strndupa(args[0], strcspn(args[0], "="));
-	const struct option_spec *spec = args[0][1] == '-' ? option_find(flag + 2) : NULL;
-	const char *equals = strchr(args[0], '=');
-	const char *value = equals ? equals + 1 : args[1];
+	const char *name = args[0][1] == '-' ? flag + 2 : "";
+	const struct run_flag *own = find_flag(run, name);
+	const struct option_spec *spec = option_find(name);
+	const char *value = value_of(args);
 	char error[OPTION_ERROR_SIZE];
 	struct options unused;
 
+	if (own)
+		return take_flag(own, args);
 	if (!spec)
 		errx(EXIT_USAGE, "unknown option '%s'" SEE_HELP, args[0], run->command);
-	if (!value || (!equals && !strncmp(value, "--", 2)))
+	if (!value)
 		errx(EXIT_USAGE, "%s takes %s", flag, spec->takes);
 	if (option_parse(spec, &unused, flag, value, error))
 		errx(EXIT_USAGE, "%s", error);
 	export(spec->variable, "%s", value);
-	return equals ? 1 : 2;
+	return strchr(args[0], '=') ? 1 : 2;
 }
 
 /* Returns the number of arguments that it took, which is 0 for any other option. */
@@ -69,6 +114,9 @@ static int take_output(struct run *run, char **args)
 
 	if (!run->output || !(joined || apart))
 		return 0;
+	/* Only a command that writes to standard output by default knows "-". */
+	if (apart && args[1] && !strcmp(args[1], "-") && !strcmp(run->output, "-"))
+		return 2;
 	run->output = joined ? strchr(args[0], '=') + 1 : args[1];
 	if (!run->output || !*run->output || (apart && *run->output == '-'))
 		errx(EXIT_USAGE, "-o takes the path of the file to write");
@@ -115,7 +163,8 @@ static bool write_stats(const struct counters *counters, const struct options *o
 {
 	int ret = counters_write(counters, options, fd);
 
-	if (close(fd) && !ret)
+	/* Some file systems report a failed write only on closing, and more may follow. */
+	if (!ret && close(dup(fd)))
 		ret = -errno;
 	if (ret)
 		warnx("cannot write the statistics to %s: %s", options->stats, strerror(-ret));
@@ -123,7 +172,7 @@ static bool write_stats(const struct counters *counters, const struct options *o
 }
 
 /* A path, unlike an inherited descriptor, survives a program that closes what it does not know. */
-static void export_ledger(void)
+static int export_ledger(void)
 {
 	int fd = ledger_create();
 
@@ -131,6 +180,7 @@ static void export_ledger(void)
 		errx(EXIT_TROUBLE, "cannot make the file that collects the counts: %s",
 		     strerror(-fd));
 	export(LEDGER_VARIABLE, "/proc/%d/fd/%d", getpid(), fd);
+	return fd;
 }
 
 static void export_library(void)
@@ -157,7 +207,7 @@ void run_prepare(struct run *run, char **argv)
 	if (options_load(&run->options, error))
 		errx(EXIT_USAGE, "%s", error);
 	run->stats = run->options.stats ? open_stats(run->options.stats) : -1;
-	export_ledger();
+	run->ledger = export_ledger();
 	export_library();
 }
 
@@ -167,18 +217,29 @@ void run_program(struct run *run)
 	ledger_total(&run->totals);
 }
 
+void run_new_ledger(struct run *run)
+{
+	close(run->ledger);
+	run->ledger = export_ledger();
+}
+
 void run_fail(struct run *run)
 {
 	if (!run->status)
 		run->status = EXIT_TROUBLE;
 }
 
-void run_report(struct run *run)
+void run_save_counts(struct run *run)
 {
 	if (run->stats >= 0 && !write_stats(&run->totals.counters, &run->options, run->stats))
 		run_fail(run);
 	if (run->totals.incomplete)
 		warnx("some counts are missing: too many threads ended without handing theirs on");
+}
+
+void run_report(struct run *run)
+{
+	run_save_counts(run);
 	if (run->started && !run->quiet)
 		print_summary(&run->totals, &run->options);
 }
