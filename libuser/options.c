@@ -365,6 +365,11 @@ const struct option_spec option_specs[] = {
 	{ .name = NULL },
 };
 
+const char *policy_name(size_t index)
+{
+	return index < sizeof(policies) / sizeof(*policies) ? policies[index] : NULL;
+}
+
 const struct option_spec *option_find(const char *name)
 {
 	for (const struct option_spec *spec = option_specs; spec->name; spec++) {

@@ -63,6 +63,9 @@ struct option_spec {
 /* Ends with an entry that has no name. */
 extern const struct option_spec option_specs[];
 
+/* NULL past the last policy. */
+const char *policy_name(size_t index);
+
 /* NULL if there is no such option. */
 const struct option_spec *option_find(const char *name);
 

@@ -13,6 +13,7 @@ struct options;
 
 /* Each subcommand gets its own name as argv[0], and returns the exit status. */
 int cmd_run(int argc, char **argv);
+int cmd_compare(int argc, char **argv);
 int cmd_record(int argc, char **argv);
 int cmd_report(int argc, char **argv);
 int cmd_info(int argc, char **argv);

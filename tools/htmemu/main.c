@@ -15,6 +15,7 @@ static const struct command {
 	const char *summary;
 } commands[] = {
 	{ "run", cmd_run, "run a program and summarize its transactions" },
+	{ "compare", cmd_compare, "time a program under several policies" },
 	{ "record", cmd_record, "run a program and record its transactions and conflicts" },
 	{ "report", cmd_report, "name the variables and source lines that wasted work" },
 	{ "info", cmd_info, "show what this machine supports, and how to fix what it lacks" },
@@ -28,7 +29,7 @@ static void usage(FILE *out)
 	      "       htmemu --help | --version\n\n",
 	      out);
 	for (const struct command *command = commands; command->name; command++)
-		fprintf(out, "  %-8s%s\n", command->name, command->summary);
+		fprintf(out, "  %-9s%s\n", command->name, command->summary);
 	fputs("\n'htmemu COMMAND --help' describes a command.\n", out);
 }
 
