@@ -10,7 +10,7 @@ $(SCENES_OBJ): $(BUILD)/obj/%.o: %.c
 	$(Q)$(CC) $(CPPFLAGS) -I. $(CFLAGS) -g -fno-omit-frame-pointer -fno-optimize-sibling-calls \
 		$(WARNINGS) -c -o $@ $<
 
-$(SCENES): $(SCENES_OBJ) $(call objects,selftests/lib/actors.c selftests/lib/points.c) $(LIBHTMEMU)
-	$(call link,-L$(BUILD)/lib -lhtmemu -Xlinker -znow -Xlinker -rpath='$$ORIGIN/../../lib')
+$(SCENES): $(SCENES_OBJ) $(SELFTEST_LIB) $(LIBHTMEMU)
+	$(call link,-L$(BUILD)/lib -lhtmemu -lm -Xlinker -znow -Xlinker -rpath='$$ORIGIN/../../lib')
 
 selftests: $(SCENES)
