@@ -7,6 +7,9 @@
  * outside transactions may own them. If that check has failed once, or the library is about to
  * write to the heap itself, the transaction turns precise. It then uses no copies, and every load
  * from such a line comes here.
+ *
+ * Such code may also fill in its bytes and then publish them. So a copy that is used again after any
+ * new line has been read is checked first, or the transaction could loop on it for ever.
  */
 #include "machine/guard.h"
 #include "paro.h"
@@ -68,8 +71,31 @@ static void make_whole(struct thread *thread, struct line_slot *old, struct line
 	version->whole = true;
 }
 
-static uintptr_t read_slot(struct thread *thread, const struct buffer *buffer,
-			   struct line_slot *old, uint64_t bytes)
+static bool copy_is_current(const struct line_slot *old)
+{
+	return !old->whole ||
+	       bytes_are_equal(old->data, (const uint8_t *)guard_alias(old->line), ALL_BYTES);
+}
+
+static void recall_copies(struct thread *thread, struct buffer *buffer)
+{
+	while (buffer->nr_lent)
+		cache_drop_read(&thread->cache, read_index(buffer->lent[--buffer->nr_lent]));
+}
+
+static void lend_copy(struct thread *thread, struct buffer *buffer, struct line_slot *old)
+{
+	if (!copy_is_current(old))
+		buffer_validate(thread);
+	if (!old->version->whole)
+		make_whole(thread, old, old->version);
+	if (buffer->nr_lent == MAX_LENT)
+		recall_copies(thread, buffer);
+	buffer->lent[buffer->nr_lent++] = old->line;
+}
+
+static uintptr_t read_slot(struct thread *thread, struct buffer *buffer, struct line_slot *old,
+			   uint64_t bytes)
 {
 	struct line_slot *slot = old->version ? old->version : old;
 	uint64_t missing = old->version ? ~old->version->bytes : ALL_BYTES;
@@ -80,8 +106,8 @@ static uintptr_t read_slot(struct thread *thread, const struct buffer *buffer,
 		fill(thread, old, slot, bytes & missing);
 		return (uintptr_t)slot->data;
 	}
-	if (missing && !slot->whole)
-		make_whole(thread, old, slot);
+	if (missing)
+		lend_copy(thread, buffer, old);
 	if (likely(!options.hit_rates))
 		cache_fill_read(&thread->cache, old->line, (uintptr_t)slot->data);
 	return (uintptr_t)slot->data;
@@ -109,8 +135,10 @@ uintptr_t buffer_read(struct thread *thread, uintptr_t line, uint64_t bytes)
 
 	if (unlikely(options.hit_rates))
 		count_hit(thread, cache, line);
-	if (!old || !old->read)
+	if (!old || !old->read) {
+		recall_copies(thread, buffer);
 		old = acquire_to_read(thread, cache, line, old);
+	}
 	if (old)
 		where = read_slot(thread, buffer, old, bytes);
 	if (where)
@@ -177,11 +205,20 @@ bool buffer_release(struct thread *thread, uintptr_t line)
 static bool copies_are_current(const struct version_cache *cache)
 {
 	for (const struct line_slot *old = cache->olds; old; old = old->older) {
-		if (old->whole &&
-		    !bytes_are_equal(old->data, (const uint8_t *)guard_alias(old->line), ALL_BYTES))
+		if (!copy_is_current(old))
 			return false;
 	}
 	return true;
+}
+
+bool buffer_has_copies(const struct thread *thread)
+{
+	const struct buffer *buffer = buffer_of(thread);
+	const struct line_slot *old = buffer->cache.olds;
+
+	while (old && !old->whole)
+		old = old->older;
+	return old;
 }
 
 void buffer_validate(struct thread *thread)
@@ -230,5 +267,6 @@ void buffer_clear(struct thread *thread)
 
 	vcache_clear(&buffer->cache);
 	buffer->writable_page = 0;
+	buffer->nr_lent = 0;
 	thread->cache.diverted = false;
 }

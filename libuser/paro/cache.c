@@ -89,7 +89,9 @@ bool vcache_mark_read(struct version_cache *cache, uintptr_t line)
 
 	if (tag && *tag == wanted)
 		return true;
-	tag = tag ? tag : spare_way(cache, set_of(cache, line, 0));
+	/* A wild address would spill into the epoch. */
+	if (!tag && line < ONE_EPOCH)
+		tag = spare_way(cache, set_of(cache, line, 0));
 	if (tag)
 		core_store(tag, wanted);
 	return false;

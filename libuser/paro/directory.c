@@ -146,6 +146,12 @@ static void stop_reading(uint32_t tid)
 	}
 }
 
+void directory_refresh(struct thread *thread, uint32_t tid)
+{
+	for (struct link *link = nodes[tid].links; link; link = link->next_of_writer)
+		refresh(thread, link);
+}
+
 void directory_remove(struct thread *thread, uint32_t tid, bool committed)
 {
 	for (struct link *link; (link = nodes[tid].links);) {

@@ -14,6 +14,7 @@ void paro_begin(struct thread *thread, struct txn *txn)
 			  options.hit_rates;
 	node->thread = thread;
 	node->cache = &buffer->cache;
+	node->forwarded = false;
 	if (rules()->needs_lengths)
 		length_begin(node, txn->scope.checkpoint.rip);
 	core_store(&node->status, STATUS_OPEN);
@@ -33,7 +34,7 @@ static void abort_predecessors(struct thread *thread, uint32_t tid)
 }
 
 /* Each predecessor checks what it forwarded before it lets go. */
-static void wait_for_turn(struct thread *thread)
+void wait_for_turn(struct thread *thread)
 {
 	for (unsigned int round = 0; has_predecessors(thread->tid);) {
 		wait_once(&round);
@@ -81,7 +82,7 @@ static void commit_top_level(struct thread *thread, struct txn *txn)
 		length_commit(node);
 	contended = close_in_turn(thread, node);
 	if (rules()->before_commit)
-		rules()->before_commit(thread, node->cache);
+		rules()->before_commit(thread, &buffer_of(thread)->cache);
 	buffer_validate(thread);
 	abort_if_doomed(thread);
 
@@ -112,12 +113,26 @@ void paro_commit(struct thread *thread, struct txn *txn)
 		vcache_merge(&buffer_of(thread)->cache, txn->depth);
 }
 
+/* Its blocks are about to be freed, and the same addresses may be forwarded again. */
+static void discard_child(struct thread *thread, const struct txn *txn)
+{
+	vcache_discard(&buffer_of(thread)->cache, txn->depth);
+	if (core_load(&nodes[txn->tid].status) != STATUS_CONTENDED)
+		return;
+	spin_lock(&directory_lock);
+	directory_refresh(thread, txn->tid);
+	spin_unlock(&directory_lock);
+}
+
 enum htmemu_abort paro_rollback(struct thread *thread, struct txn *txn, enum htmemu_abort cause)
 {
 	struct node *node = &nodes[txn->tid];
 
 	if (txn->parent && !txn->parent->irrevocable)
-		vcache_discard(&buffer_of(thread)->cache, txn->depth);
+		discard_child(thread, txn);
+	/* The fault may not be the program's. The next attempt sees only sound data, and will tell. */
+	if (!txn->parent && (node->forwarded || buffer_has_copies(thread)))
+		txn->attempt.flags &= ~BEGIN_AFTER_FAULT;
 	if (!txn->parent && !core_cas(&node->status, STATUS_OPEN, STATUS_CLOSED))
 		leave(thread, txn->tid, false);
 	if (!txn->parent || txn->parent->irrevocable)

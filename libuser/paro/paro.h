@@ -35,6 +35,7 @@ struct node {
 	struct site *site;
 	uint64_t began; /* in cycles, moved up by the time that it has been stalled */
 	unsigned int commits; /* on this TMB */
+	bool forwarded; /* it has read a line after a writer that had not committed */
 
 	/* Under the lock. */
 	__u64 before[HTMEMU_FV_WORDS]; /* its direct predecessors */
@@ -103,6 +104,8 @@ void order_remove(uint32_t tid);
 /* directory.c, under the lock. */
 /* Lays the versions of the request's sources over @data, and returns the bytes that they cover. */
 uint64_t directory_forward(struct request *request, uint8_t *data);
+/* Aborts those who were forwarded anything but what @tid holds now. */
+void directory_refresh(struct thread *thread, uint32_t tid);
 /* Aborts those who were forwarded anything but what @tid commits, or anything at all. */
 void directory_remove(struct thread *thread, uint32_t tid, bool committed);
 
@@ -113,11 +116,16 @@ void paro_read_in_place(struct thread *thread, uintptr_t line);
 void paro_write_in_place(struct thread *thread, uintptr_t line);
 
 /* buffer.c */
+#define MAX_LENT 256
+
 struct buffer {
 	struct version_cache cache;
 	/* Bytes that the transaction has not written are read from memory each time. */
 	bool precise;
 	uintptr_t writable_page;
+	/* The lines whose copies the line cache has been given since the last new line was read. */
+	unsigned int nr_lent;
+	uintptr_t lent[MAX_LENT];
 };
 
 struct buffer *buffer_of(const struct thread *thread);
@@ -126,6 +134,7 @@ uintptr_t buffer_write(struct thread *thread, uintptr_t line, uint64_t bytes);
 bool buffer_release(struct thread *thread, uintptr_t line);
 /* Aborts the transaction if memory has changed under one of its copies. */
 void buffer_validate(struct thread *thread);
+bool buffer_has_copies(const struct thread *thread);
 void buffer_drop_copies(struct thread *thread);
 void buffer_write_back(struct thread *thread);
 void buffer_clear(struct thread *thread);
@@ -137,7 +146,8 @@ void length_commit(struct node *node);
 uint64_t mean_length(const struct node *node);
 uint64_t residual_work(const struct node *node);
 
-/* life.c */
+/* life.c. The first waits until all predecessors have ended. */
+void wait_for_turn(struct thread *thread);
 void paro_begin(struct thread *thread, struct txn *txn);
 void paro_commit(struct thread *thread, struct txn *txn);
 enum htmemu_abort paro_rollback(struct thread *thread, struct txn *txn, enum htmemu_abort cause);

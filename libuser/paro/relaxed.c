@@ -25,10 +25,15 @@ static bool is_crowded(const struct request *request)
 	return options.line_limit && request->nr_rivals >= options.line_limit;
 }
 
-/* Forwarded data may be torn or change, so only a transaction that is sandboxed can take it. */
+/*
+ * Forwarded data may be torn or change, so only a transaction that is sandboxed can take it. One
+ * that has faulted has to find out whether it does so on sound data.
+ */
 static bool can_take_forwarded(const struct request *request)
 {
-	return !request->in_place && top_level(request)->scope.mode == MODE_TRANSLATED;
+	const struct txn *txn = top_level(request);
+
+	return !request->in_place && txn->scope.mode == MODE_TRANSLATED && !txn->attempt.signals;
 }
 
 /* One that has been aborted goes last, so that it does not close the same cycle again. */

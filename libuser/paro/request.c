@@ -61,10 +61,12 @@ static uint32_t carry_out(struct request *request, const struct rival *rival, en
 		return 0;
 	case VERDICT_GO_AFTER:
 		order_add(rival->tid, request->tid);
-		if (is_write(request))
+		if (is_write(request)) {
 			count(cpu, COUNT_ORDERED);
-		else
-			request->sources.words[rival->tid / 64] |= tid_bit(rival->tid);
+			return 0;
+		}
+		request->sources.words[rival->tid / 64] |= tid_bit(rival->tid);
+		nodes[request->tid].forwarded = true;
 		return 0;
 	case VERDICT_STALL:
 		order_add(rival->tid, request->tid);
@@ -187,7 +189,8 @@ static __always_inline struct line_slot *make_request(struct thread *thread,
 			.contest = { .thread = thread, .line = line, .access = access },
 			.tid = thread->tid,
 			.in_place = !cache,
-			.fresh = core_load(count) != before,
+			/* The count can also fall, as released lines are dropped. */
+			.fresh = core_load(count) > before,
 		};
 
 		old = contend(&request, cache);
@@ -196,12 +199,24 @@ static __always_inline struct line_slot *make_request(struct thread *thread,
 	return old;
 }
 
+static bool is_on_a_stack(uintptr_t line)
+{
+	for (unsigned int i = 0; i < core_load(&nr_threads); i++) {
+		if (in_range(threads[i]->own_stack, line))
+			return true;
+	}
+	return false;
+}
+
 struct line_slot *request_buffered(struct thread *thread, struct version_cache *cache,
 				   uintptr_t line, enum htmemu_access access)
 {
-	if (access == HTMEMU_READ)
-		return make_request(thread, cache, line, HTMEMU_READ);
-	return make_request(thread, cache, line, HTMEMU_WRITE);
+	if (access == HTMEMU_WRITE)
+		return make_request(thread, cache, line, HTMEMU_WRITE);
+	/* A forwarded pointer may lead to frames that its writer has made, and uses with no request. */
+	if (unlikely(nodes[thread->tid].forwarded) && is_on_a_stack(line))
+		wait_for_turn(thread);
+	return make_request(thread, cache, line, HTMEMU_READ);
 }
 
 void paro_read_in_place(struct thread *thread, uintptr_t line)
