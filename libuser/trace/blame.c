@@ -231,18 +231,28 @@ static struct htmemu_event event_about(const struct inquiry *inquiry, uint32_t t
 	return investigate(inquiry->tracer, inquiry->request, tid);
 }
 
+static void report_if_victim(const struct inquiry *inquiry, uint32_t tid)
+{
+	uint64_t state = state_of(tid);
+	struct htmemu_event event;
+
+	if (!(state & HTMEMU_ABT) || state_ctid(state) != inquiry->tid ||
+	    (state_cause(state) != HTMEMU_ABORT_CONFLICT &&
+	     state_cause(state) != HTMEMU_ABORT_PLAIN))
+		return;
+	event = event_about(inquiry, tid);
+	/* Otherwise the event may name the TMB's next transaction. */
+	if (!has_ended(tid, state))
+		report_conflict(inquiry->tracer, event, tid);
+}
+
 static void report_victims(const struct inquiry *inquiry)
 {
 	uint32_t tid;
 
 	for (uint32_t word = 0; word < core_nr_words(&machine.core); word++) {
 		for_each_tid(tid, word, core_load(&machine.core.state->used[word])) {
-			uint64_t state = state_of(tid);
-
-			if (state & HTMEMU_ABT && state_ctid(state) == inquiry->tid &&
-			    (state_cause(state) == HTMEMU_ABORT_CONFLICT ||
-			     state_cause(state) == HTMEMU_ABORT_PLAIN))
-				report_conflict(inquiry->tracer, event_about(inquiry, tid), tid);
+			report_if_victim(inquiry, tid);
 		}
 	}
 	/* A quick victim has moved on already. */
