@@ -79,7 +79,8 @@ export HTMEMU_BACKEND=embedded
 perf buildid-cache --add "$build/lib/libhtmemu.so"
 capture perf probe -x "$build/lib/libhtmemu.so" -a 'sdt_htmemu:*'
 check seven_probes test "$(grep -c '^p:sdt_htmemu/' $TRACEFS/uprobe_events)" = 7
-capture perf stat -x , -o counts.csv -e 'sdt_htmemu:*' -- htmemu run --stats stats.json "$scenes"
+# Without -a, the kernel may take a process's probes out when one of its threads exits.
+capture perf stat -a -x , -o counts.csv -e 'sdt_htmemu:*' -- htmemu run --stats stats.json "$scenes"
 check perf_stat_of_probes counted sdt_htmemu
 echo 1 >$TRACEFS/events/sdt_htmemu/conflict/enable
 "$scenes"
