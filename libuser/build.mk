@@ -8,11 +8,11 @@ LIB_OBJS	:= $(LIB_SOURCES:%=$(BUILD)/obj/pic/%.o)
 LIB_CFLAGS	:= -Ilibuser -Ikmod -fPIC -fvisibility=hidden -ftls-model=initial-exec \
 		   -mgeneral-regs-only \
 		   -mstringop-strategy=loop -fno-tree-loop-distribute-patterns \
-		   -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE
+		   -fno-strict-aliasing -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE
 
 # libc comes before jemalloc, whose malloc() must not be the one that is found.
 LIB_LDFLAGS	:= -shared -Wl,-soname,libhtmemu.so,-z,now,-z,nodelete,-z,defs \
-		   -Wl,--version-script=libuser/libhtmemu.map -lZydis -lc -ljemalloc
+		   -Wl,--version-script=libuser/libhtmemu.map -lZydis -lurcu-bp -lc -ljemalloc
 
 $(LIB_OBJS): $(BUILD)/obj/pic/%.o: %
 	$(call say,CC,$@)

@@ -33,6 +33,11 @@ enum counter {
 	COUNT_CROWDED, /* or because too many were on the line */
 	COUNT_STARVING, /* readers that a starving writer aborted */
 	COUNT_OVERFLOWS, /* versions that needed the pool */
+	COUNT_TEAMS, /* OpenMP parallel regions inside transactions */
+	COUNT_TRACES, /* steals that split a trace */
+	COUNT_LOCKED_BLOCKS, /* nested blocks that took their parent's lock */
+	COUNT_CONCATENATED, /* members' sets that stayed where they were */
+	COUNT_COPIED_BACK,
 	COUNT_FAST_HITS,
 	COUNT_PSEUDO_HITS,
 	COUNT_MEMORY_HITS,

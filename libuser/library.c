@@ -15,6 +15,8 @@ static const struct policy *const policies[] = {
 	[POLICY_REQUESTER_WINS] = &requester_wins_policy,
 	[POLICY_REQUESTER_STALLS] = &requester_stalls_policy,
 	[POLICY_COMMITTER_WINS] = &committer_wins_policy,
+	[POLICY_CWSTM] = &cwstm_policy,
+	[POLICY_NEPALTM] = &nepaltm_policy,
 };
 
 static long first_process;
@@ -63,6 +65,9 @@ static __attribute__((constructor)) void start(void)
 	malloc_start();
 	signals_start();
 	capture_start();
+	openmp_start();
+	if (process_policy->start)
+		process_policy->start();
 	fork_start();
 }
 

@@ -26,6 +26,8 @@ static const char *const policies[] = {
 	[POLICY_REQUESTER_WINS] = "requester-wins",
 	[POLICY_REQUESTER_STALLS] = "requester-stalls",
 	[POLICY_COMMITTER_WINS] = "committer-wins",
+	[POLICY_CWSTM] = "cwstm",
+	[POLICY_NEPALTM] = "nepaltm",
 };
 
 static const char *const captures[] = {
@@ -43,6 +45,7 @@ static const char *const plain_filters[] = {
 	[HTMEMU_FILTER_NONE] = "none",
 };
 
+static const char *const reads[] = { "optimistic", "pessimistic" };
 static const char *const switches[] = { "off", "on" };
 
 static int find_word(const char *const *words, size_t count, const char *text)
@@ -82,6 +85,7 @@ WORD_OPTION(fastpath, switches)
 WORD_OPTION(bypass, switches)
 WORD_OPTION(hit_rates, switches)
 WORD_OPTION(timing, switches)
+WORD_OPTION(pessimistic, reads)
 
 /* Consumes decimal digits. 0 if there are none, or if they come to more than @max. */
 static unsigned int take_number(const char **text, unsigned int max)
@@ -221,7 +225,8 @@ const struct option_spec option_specs[] = {
 		.variable = "HTMEMU_POLICY",
 		.syntax = "NAME",
 		.help = "how versions are kept and who wins a conflict; fantm if unset",
-		.takes = "fantm, fractal, paro, requester-wins, requester-stalls or committer-wins",
+		.takes =
+			"fantm, fractal, paro, cwstm, nepaltm, requester-wins, requester-stalls or committer-wins",
 		.parse = parse_policy,
 		.spell = spell_policy,
 	},
@@ -352,6 +357,15 @@ const struct option_spec option_specs[] = {
 		.takes = "on or off",
 		.parse = parse_hit_rates,
 		.spell = spell_hit_rates,
+	},
+	{
+		.name = "reads",
+		.variable = "HTMEMU_READS",
+		.syntax = "optimistic|pessimistic",
+		.help = "nepaltm: whether a writer aborts readers or waits for them",
+		.takes = "optimistic or pessimistic",
+		.parse = parse_pessimistic,
+		.spell = spell_pessimistic,
 	},
 	{
 		.name = "timing",

@@ -32,6 +32,8 @@ enum policy_id {
 	POLICY_REQUESTER_WINS,
 	POLICY_REQUESTER_STALLS,
 	POLICY_COMMITTER_WINS,
+	POLICY_CWSTM,
+	POLICY_NEPALTM,
 };
 
 struct options {
@@ -47,6 +49,7 @@ struct options {
 	unsigned int cache_kb, cache_ways;
 	unsigned int line_limit; /* 0 for none */
 	bool bypass, hit_rates, timing;
+	bool pessimistic; /* reads */
 	const char *stats; /* a path, or NULL */
 };
 

@@ -49,6 +49,20 @@ static uintptr_t masked_access(struct thread *thread, uintptr_t address, uint32_
 	return where ? where - first : 0;
 }
 
+/* Each member's old value is in the transaction's log before it stores, so the oldest is right. */
+static uintptr_t access_in_team(struct thread *thread, uintptr_t address, size_t size,
+				intptr_t shift)
+{
+	uintptr_t where = access_update(thread, address, size);
+
+	if (thread->scope->logs.undo.newest) {
+		logs_hand_in(thread->txn, &thread->scope->logs);
+		for (unsigned int i = 0; i < WRITE_LINES; i++)
+			thread->cache.write_note[i] = NULL;
+	}
+	return where ? where - shift : 0;
+}
+
 uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t flags)
 {
 	unsigned int size = flags & MISS_SIZE;
@@ -58,6 +72,8 @@ uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t fla
 
 	if (flags & MISS_MASKED)
 		return masked_access(thread, address, flags);
+	if (flags & MISS_ATOMIC && is_revocable(thread) && team_owns_word(thread, address + shift))
+		return access_in_team(thread, address + shift, size, shift);
 	if (flags & MISS_ATOMIC && is_revocable(thread) &&
 	    !can_undo_atomic(thread, address + shift))
 		return 0;

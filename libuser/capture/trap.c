@@ -31,7 +31,8 @@ void trap_handle(struct regs *regs)
 	thread->step.sp = (uintptr_t)(regs + 1) + RED_ZONE;
 	thread->step.rip = trap.rip;
 	thread->step.address = trap.address;
-	thread->step.granted = trap.response == HTMEMU_ACK ?
+	thread->step.granted = trap.response == HTMEMU_ACK &&
+					       !(thread->policy->tmb_flags & HTMEMU_ORDERED) ?
 				       align_down(trap.address, LINE_SIZE) + trap.access :
 				       UINTPTR_MAX;
 	if (!thread->txn)
@@ -53,6 +54,8 @@ void step_end(struct thread *thread)
 	/* Only under trap capture is what a step let through right for the code that follows. */
 	if (thread->mode != MODE_TRAPPED)
 		plain_release(thread);
+	else
+		thread_let_go(thread, false);
 	compiler_barrier();
 	thread->stepping = false;
 }

@@ -104,24 +104,15 @@ static void break_livelock(struct thread *thread, uint32_t holder)
 	}
 }
 
-static void wait_for_end(struct thread *thread, uint32_t holder)
-{
-	/* An ancestor may hold what the holder needs, so a child cannot wait long. */
-	unsigned int limit = WAIT_SPINS + (thread->txn ? WAIT_YIELDS / 8 : WAIT_YIELDS);
-	uint64_t state = state_of(holder);
-
-	for (unsigned int round = 0; round < limit && !has_ended(holder, state);)
-		wait_once(&round);
-}
-
 static void back_off(struct thread *thread, struct attempt *attempt, enum htmemu_abort cause,
 		     uint32_t ctid)
 {
 	attempt->nacks = cause == HTMEMU_ABORT_NACKED ? attempt->nacks + 1 : 0;
 	if (attempt->nacks && attempt->nacks % DOOM_PERIOD == 0)
 		break_livelock(thread, ctid);
+	/* An ancestor may hold what the holder needs, so a child cannot wait long. */
 	if (cause == HTMEMU_ABORT_NACKED || cause == HTMEMU_ABORT_LIVELOCK)
-		wait_for_end(thread, ctid);
+		wait_for_end_of(ctid, WAIT_SPINS + (thread->txn ? WAIT_YIELDS / 8 : WAIT_YIELDS));
 	back_off_randomly(thread, attempt);
 }
 

@@ -5,6 +5,16 @@
 #define MAX_BACK_OFF_SHIFT 7
 #define MAX_FLAT_RESTARTS 4
 
+const __u64 poll_always = HTMEMU_ABT;
+
+void threads_kick(uint32_t tid, const struct thread *self)
+{
+	for (unsigned int i = 0; i < core_load(&nr_threads); i++) {
+		if (threads[i] != self && core_load(&threads[i]->tid) == tid)
+			thread_kick(threads[i]);
+	}
+}
+
 bool txn_is_lost(const struct txn *txn)
 {
 	if (state_of(txn->tid) & HTMEMU_ABT)
@@ -20,6 +30,10 @@ void abort_if_lost(struct thread *thread)
 {
 	if (!thread->txn)
 		return;
+	if (unlikely(thread_is_kicked(thread))) {
+		thread_reset_poll(thread);
+		thread_let_go(thread, false);
+	}
 	if (txn_is_lost(thread->txn) || (thread->deferred_signals && signals_overdue(thread)))
 		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
 }
@@ -56,6 +70,14 @@ static enum htmemu_abort settle_cause(const struct txn *txn, enum htmemu_abort c
 	return txn->stop ? (enum htmemu_abort)(txn->stop - 1) : cause;
 }
 
+void wait_for_end_of(uint32_t tid, unsigned int rounds)
+{
+	uint64_t state = state_of(tid);
+
+	for (unsigned int round = 0; round < rounds && !has_ended(tid, state);)
+		wait_once(&round);
+}
+
 void back_off_randomly(struct thread *thread, const struct attempt *attempt)
 {
 	unsigned int shift = attempt->failures < MAX_BACK_OFF_SHIFT ? attempt->failures :
@@ -79,7 +101,7 @@ static void give_up_token(struct thread *thread)
 /* It is waiting for another transaction, and the TMB that it shares may be in that one's way. */
 static void restart_owner(struct thread *thread)
 {
-	if (thread->txn && thread->policy->flat &&
+	if (thread->txn && !children_can_run_in_parallel(thread) &&
 	    txn_stop(thread, thread->txn->owner, HTMEMU_ABORT_RESTART, HTMEMU_ROOT))
 		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
 }

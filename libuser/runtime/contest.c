@@ -58,6 +58,16 @@ bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state,
 	return machine_doom(&thread->cpu, holder, state, thread->tid, cause);
 }
 
+bool contest_stop(struct contest *contest, struct txn *victim, enum htmemu_abort cause)
+{
+	struct thread *thread = contest->thread;
+
+	if (unlikely(thread->tracer.on) && contest->line && victim->traced.id &&
+	    !txn_is_lost(victim))
+		trace_stop(&thread->tracer, contest->line, contest->access, &victim->traced);
+	return txn_stop(thread, victim, cause, thread->tid);
+}
+
 void contest_nack(struct contest *contest, uint32_t holder)
 {
 	struct tracer *tracer = &contest->thread->tracer;
@@ -76,4 +86,21 @@ void contest_wait(struct contest *contest)
 {
 	wait_once(&contest->round);
 	abort_if_lost(contest->thread);
+}
+
+void contest_until(struct thread *thread, uintptr_t line, enum htmemu_access access,
+		   bool (*settle)(struct contest *contest))
+{
+	struct contest contest = { .thread = thread, .line = line, .access = access };
+
+	lazy_stop(&thread->cache.filled, true);
+	for (;; contest_wait(&contest)) {
+		uint64_t merges = core_load(&machine.core.state->merges);
+
+		if (!contest_probe(&contest))
+			return;
+		/* A holder that has ended since may have left the line to its parent. */
+		if (settle(&contest) && core_load(&machine.core.state->merges) == merges)
+			return;
+	}
 }

@@ -24,23 +24,30 @@ struct contest {
 	unsigned int round;
 };
 
-/* Adds the line to the transaction's signature. True if nobody else holds it. */
-static __always_inline bool request_is_unopposed(struct thread *thread, uintptr_t line,
-						 enum htmemu_access access)
+/* Adds the line to the signature of @tid, the transaction's or a child's. True if nobody holds it. */
+static __always_inline bool request_on_is_unopposed(struct thread *thread, uint32_t tid,
+						    uintptr_t line, enum htmemu_access access)
 {
-	const struct htmemu_tmb *tmb = tmb_of(thread->tid);
+	const struct htmemu_tmb *tmb = tmb_of(tid);
 	uint32_t lines = core_load(&tmb->sig[access].count);
 
 	/* A doomed writer's request would only abort others. */
 	if (access == HTMEMU_WRITE)
 		abort_if_doomed(thread);
-	machine_insert(&thread->cpu, thread->tid, line, access);
+	machine_insert(&thread->cpu, tid, line, access);
 	if (access == HTMEMU_WRITE && lazy_allowed)
-		lazy_stop_others(&thread->cache.filled, thread->tid);
-	if (likely(machine_unopposed(thread->tid, line, access)))
+		lazy_stop_others(&thread->cache.filled, tid);
+	if (likely(machine_unopposed(tid, line, access)))
 		return true;
-	thread->request_is_new = !tmb->shared && core_load(&tmb->sig[access].count) != lines;
+	thread->request_is_new = !tmb_of(thread->tid)->shared &&
+				 core_load(&tmb->sig[access].count) != lines;
 	return false;
+}
+
+static __always_inline bool request_is_unopposed(struct thread *thread, uintptr_t line,
+						 enum htmemu_access access)
+{
+	return request_on_is_unopposed(thread, thread->tid, line, access);
 }
 
 /* Finds the holders afresh. False if there are none. */
@@ -48,10 +55,15 @@ bool contest_probe(struct contest *contest);
 /* The requester wins against @holder, whose state word was @state. False if that is privileged. */
 bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state,
 		   enum htmemu_abort cause);
+/* The same for a transaction that may share its TMB, and that cannot end meanwhile. */
+bool contest_stop(struct contest *contest, struct txn *victim, enum htmemu_abort cause);
 /* The requester has to wait for @holder. */
 void contest_nack(struct contest *contest, uint32_t holder);
 /* Waits a little, or aborts the requester if it is lost. */
 void contest_wait(struct contest *contest);
+/* Probes and waits until @settle, which deals with the holders, says that the line is free. */
+void contest_until(struct thread *thread, uintptr_t line, enum htmemu_access access,
+		   bool (*settle)(struct contest *contest));
 
 #pragma GCC visibility pop
 

@@ -25,7 +25,7 @@ void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint6
 	record->bytes |= bytes;
 }
 
-static void restore(const struct record *record)
+void eager_restore(const struct record *record)
 {
 	uint8_t *where = (uint8_t *)guard_alias(record->address);
 
@@ -40,7 +40,7 @@ void eager_undo(struct thread *thread, struct txn *txn)
 {
 	for (const struct record *record = txn->logs.undo.newest; record; record = record->next) {
 		if (record->depth < txn->depth)
-			restore(record);
+			eager_restore(record);
 	}
 	log_recycle(&thread->spare_records, &txn->logs.undo);
 }

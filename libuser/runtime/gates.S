@@ -95,6 +95,9 @@
 	gate	htm_\name
 .endr
 	gate	enqueue_call, hidden
+.irp name, route, run, loop, next, barrier, lock, fact, refuse
+	gate	team_\name, hidden
+.endr
 .irp name, malloc, calloc, realloc, memalign, free, malloc_usable_size
 	gate	\name
 .endr

@@ -7,11 +7,11 @@
 
 #define BATCH 128
 #define MAX_SPARE (64 * BATCH)
-#define SLAB (256 * BATCH)
+#define SLAB_SIZE (256UL * BATCH * RECORD_SIZE)
 
 static uint32_t lock;
 static struct log stock;
-static struct record *fresh, *fresh_end;
+static char *fresh, *fresh_end;
 
 static struct record *take_one(void)
 {
@@ -23,10 +23,11 @@ static struct record *take_one(void)
 		return record;
 	}
 	if (fresh == fresh_end) {
-		fresh = map_private(SLAB * sizeof(*fresh));
-		fresh_end = fresh + SLAB;
+		fresh = map_private(SLAB_SIZE);
+		fresh_end = fresh + SLAB_SIZE;
 	}
-	return fresh++;
+	fresh += RECORD_SIZE;
+	return (struct record *)(fresh - RECORD_SIZE);
 }
 
 void log_restock(struct log *spare)

@@ -7,6 +7,9 @@
 
 #pragma GCC visibility push(hidden)
 
+/* What each takes up, so that a policy can keep larger things in the same stock and logs. */
+#define RECORD_SIZE 128
+
 struct record {
 	struct record *next;
 	uintptr_t address;
@@ -14,8 +17,11 @@ struct record {
 		/* The old values of some of a line's bytes. */
 		struct {
 			uint64_t bytes;
-			/* Transactions no deeper than this outlive the memory. */
-			uint64_t depth;
+			union {
+				/* Transactions no deeper than this outlive the memory. */
+				uint64_t depth;
+				uint64_t made; /* for a policy that keeps its own logs */
+			};
 			uint8_t old[HTMEMU_LINE_SIZE];
 		};
 		/* A heap block that the transaction allocated, or freed. */
@@ -48,7 +54,7 @@ void log_restock(struct log *spare);
 void log_recycle(struct log *spare, struct log *log);
 void log_forget_stock(void);
 
-static inline struct record *log_add(struct log *log, struct log *spare)
+static inline void *record_take(struct log *spare)
 {
 	struct record *record;
 
@@ -57,12 +63,35 @@ static inline struct record *log_add(struct log *log, struct log *spare)
 	record = spare->newest;
 	spare->newest = record->next;
 	spare->length--;
+	return record;
+}
+
+/* As the newest. */
+static inline void log_push(struct log *log, void *item)
+{
+	struct record *record = item;
 
 	record->next = log->newest;
 	if (!log->newest)
 		log->oldest = record;
 	log->newest = record;
 	log->length++;
+}
+
+/* As the oldest. */
+static inline void log_append(struct log *log, struct record *record)
+{
+	record->next = NULL;
+	*(log->newest ? &log->oldest->next : &log->newest) = record;
+	log->oldest = record;
+	log->length++;
+}
+
+static inline struct record *log_add(struct log *log, struct log *spare)
+{
+	struct record *record = record_take(spare);
+
+	log_push(log, record);
 	return record;
 }
 

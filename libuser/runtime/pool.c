@@ -11,6 +11,22 @@ static uint32_t started;
 static uint32_t sleepers;
 static uint32_t wakeups;
 
+enum hand_state {
+	HAND_IDLE,
+	HAND_ASLEEP,
+	HAND_BUSY,
+};
+
+/* A thread that runs the tasks that it is handed. */
+struct hand {
+	struct hand *next;
+	struct task *task;
+	uint32_t state; /* enum hand_state */
+};
+
+static uint32_t hands_lock;
+static struct hand *idle_hands;
+
 static void unlink_task(struct deque *deque, const struct task *task)
 {
 	core_store(task->older ? &task->older->newer : &deque->oldest, task->newer);
@@ -90,25 +106,30 @@ static struct task *wait_for_task(struct thread *thread)
 	return task;
 }
 
-static void *work(void *arg UNUSED)
+static struct thread *become_worker(const char *name)
 {
 	struct thread *thread = this_thread();
 
 	runtime_enter(thread);
 	thread->is_worker = true;
 	thread_prepare(thread);
-	pthread_setname_np(pthread_self(), "htmemu-worker");
-	for (;;)
+	pthread_setname_np(pthread_self(), name);
+	return thread;
+}
+
+static void *work(void *arg UNUSED)
+{
+	for (struct thread *thread = become_worker("htmemu-worker");;)
 		task_run(thread, wait_for_task(thread));
 	return NULL;
 }
 
-/* If some cannot be made, the threads that there are do the work. */
-static void start_workers(struct thread *thread)
+static bool start_thread(struct thread *thread, void *(*fn)(void *arg), void *arg)
 {
 	pthread_attr_t attr;
 	pthread_t worker;
 	sigset_t blocked;
+	int err;
 
 	thread->in_libc = true;
 	sigfillset(&blocked);
@@ -119,10 +140,17 @@ static void start_workers(struct thread *thread)
 			sigdelset(&blocked, signal);
 	}
 	pthread_attr_setsigmask_np(&attr, &blocked);
-	for (unsigned int i = 1; i < options.workers; i++)
-		pthread_create(&worker, &attr, work, NULL);
+	err = pthread_create(&worker, &attr, fn, arg);
 	pthread_attr_destroy(&attr);
 	thread->in_libc = false;
+	return !err;
+}
+
+/* If some cannot be made, the threads that there are do the work. */
+static void start_workers(struct thread *thread)
+{
+	for (unsigned int i = 1; i < options.workers; i++)
+		start_thread(thread, work, NULL);
 }
 
 void pool_push(struct thread *thread, struct task *task)
@@ -146,7 +174,60 @@ void pool_push(struct thread *thread, struct task *task)
 	}
 }
 
+static void wait_for_hand_over(struct hand *hand)
+{
+	for (unsigned int round = 0; core_load(&hand->state) != HAND_BUSY;) {
+		if (round < WAIT_SPINS + WAIT_YIELDS)
+			wait_once(&round);
+		else if (core_cas(&hand->state, HAND_IDLE, HAND_ASLEEP) ||
+			 core_load(&hand->state) == HAND_ASLEEP)
+			sleep_on(&hand->state, HAND_ASLEEP);
+	}
+}
+
+static void *lend_a_hand(void *first_task)
+{
+	struct thread *thread = become_worker("htmemu-team");
+	struct hand hand = { .task = first_task };
+
+	for (;; wait_for_hand_over(&hand)) {
+		struct task *task = hand.task;
+
+		task_work(thread, task);
+		/* Before the join, so that the next team finds it. */
+		hand.state = HAND_IDLE;
+		spin_lock(&hands_lock);
+		hand.next = idle_hands;
+		idle_hands = &hand;
+		spin_unlock(&hands_lock);
+		task_end(task);
+	}
+	return NULL;
+}
+
+void pool_hand_over(struct thread *thread, struct task *task)
+{
+	struct hand *hand;
+
+	spin_lock(&hands_lock);
+	hand = idle_hands;
+	if (hand)
+		idle_hands = hand->next;
+	spin_unlock(&hands_lock);
+
+	if (!hand) {
+		if (!start_thread(thread, lend_a_hand, task))
+			die("cannot start a thread for an OpenMP team; lower OMP_NUM_THREADS, or raise `ulimit -u`");
+		return;
+	}
+	hand->task = task;
+	if (__atomic_exchange_n(&hand->state, HAND_BUSY, __ATOMIC_SEQ_CST) == HAND_ASLEEP)
+		wake(&hand->state, 1);
+}
+
 void pool_restart(void)
 {
+	idle_hands = NULL;
+	hands_lock = 0;
 	started = sleepers = 0;
 }

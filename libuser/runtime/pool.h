@@ -16,6 +16,7 @@ struct job {
 	unsigned long count;
 	unsigned long next;
 	long pending; /* its tasks that have not ended */
+	struct member *member; /* if it is the work of one member of a team */
 };
 
 struct task {
@@ -24,6 +25,7 @@ struct task {
 	struct thread *spawner;
 	struct job *job;
 	struct job own_job;
+	void *mark; /* the policy's */
 };
 
 /* pool.c */
@@ -35,11 +37,24 @@ void pool_push(struct thread *thread, struct task *task);
 struct task *pool_take(struct thread *thread, const struct scope *scope);
 /* Takes back the thread's newest task, if @scope spawned it. */
 struct task *pool_take_back(struct thread *thread, const struct scope *scope);
+/* Has a thread start on the task at once. These threads are apart from the workers. */
+void pool_hand_over(struct thread *thread, struct task *task);
 /* In the child of a fork(), which has no workers. */
 void pool_restart(void);
 
 /* tasks.c */
-void task_run(struct thread *thread, struct task *task);
+void task_work(struct thread *thread, struct task *task);
+void task_end(struct task *task);
+
+static inline void task_run(struct thread *thread, struct task *task)
+{
+	task_work(thread, task);
+	task_end(task);
+}
+
+/* For jobs that must all run at the same time. The last runs on the calling thread. */
+void tasks_hand_over(struct thread *thread, struct job *job);
+void tasks_run_and_join(struct thread *thread, struct job *job);
 
 #pragma GCC visibility pop
 

@@ -48,6 +48,8 @@ struct scope {
 	struct range own_tls; /* likewise, on a thread that did not begin the transaction */
 	uintptr_t stack_base; /* the top of the frames that an abort may put back */
 	uintptr_t floor, outer_sp, stack_low; /* the thread's, while an inner scope runs */
+	struct member *member; /* of the OpenMP team that it is in, if that is in a transaction */
+	uintptr_t mark; /* a strand's is the policy's */
 	struct checkpoint checkpoint;
 };
 
@@ -109,16 +111,33 @@ struct buffering {
 	void (*write_back)(struct thread *thread);
 };
 
+/* For a flat policy whose children run in parallel even so. Each is optional, and cannot abort. */
+struct teamwork {
+	/* Each of these three is given what the one before it returned. */
+	void *(*spawn)(struct thread *thread);
+	void *(*task_begin)(struct thread *thread, void *spawned);
+	void (*task_end)(struct thread *thread, void *begun);
+	/* Some of the current scope's tasks have ended. */
+	void (*join)(struct thread *thread);
+	void (*strand_begin)(struct thread *thread, struct scope *strand);
+	void (*strand_end)(struct thread *thread, struct scope *strand);
+};
+
 /*
  * A policy decides who wins, where versions live and when commits happen. Any operation but
  * begin() and rollback() may abort the calling thread's transaction instead of returning.
  */
 struct policy {
 	uint64_t tmb_flags;
-	/* Children share their parent's TMB, and so run one after another. */
+	/* Children share their parent's TMB. With no @teamwork, they run one after another. */
 	bool flat;
+	const struct teamwork *teamwork;
 	const struct buffering *buffering; /* or NULL */
 	const struct rules *rules; /* for policies that share their operations */
+	/* Optional. Called once, before the program runs. */
+	void (*start)(void);
+	/* Optional. False while @txn, a flat child, has to wait before it begins. */
+	bool (*admit)(struct thread *thread, struct txn *txn);
 	/* Optional. @txn has its TMB, and has yet to run. */
 	void (*begin)(struct thread *thread, struct txn *txn);
 	/* By enum htmemu_access: lets the current transaction read, or also write, a line. */
@@ -138,31 +157,63 @@ struct policy {
 	void (*confirm)(struct thread *thread);
 	/* Optional. Stands in for token_take(), when @txn is about to turn irrevocable. */
 	bool (*run_alone)(struct thread *thread, struct txn *txn);
+	/* Optional. The thread is between accesses: it has been kicked, or will run code unseen. */
+	void (*let_go)(struct thread *thread, bool going_native);
 };
 
 extern const struct policy *process_policy;
 extern const struct policy fantm_policy, fractal_policy, paro_policy, requester_wins_policy,
-	requester_stalls_policy, committer_wins_policy;
+	requester_stalls_policy, committer_wins_policy, cwstm_policy, nepaltm_policy;
 /* In the child of a fork(), which cannot go on with a run of tasks. */
 void fractal_restart(void);
 
-/* eager.c: operations for a policy's table, and the part of the last that restores memory. */
+/* eager.c: operations for a policy's table, and the parts of the last that restore memory. */
 void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint64_t bytes,
 		   void **note);
 void eager_commit(struct thread *thread, struct txn *txn);
 enum htmemu_abort eager_rollback(struct thread *thread, struct txn *txn, enum htmemu_abort cause);
 void eager_undo(struct thread *thread, struct txn *txn);
+void eager_restore(const struct record *record);
+
+extern const __u64 poll_always;
 
 /* While signals are held, every poll leaves the program's code, to see how long they have waited. */
 static inline void thread_reset_poll(struct thread *thread)
 {
-	static const __u64 always = HTMEMU_ABT;
-
 	thread->poll = &tmb_of(thread->tid)->state;
 	compiler_barrier();
 	if (unlikely(thread->deferred_signals))
-		thread->poll = &always;
+		thread->poll = &poll_always;
 }
+
+/* Makes the thread call abort_if_lost() soon. The kick may get lost, so the caller repeats it. */
+static inline void thread_kick(struct thread *thread)
+{
+	core_store(&thread->poll, &poll_always);
+}
+
+static inline bool thread_is_kicked(const struct thread *thread)
+{
+	return core_load(&thread->poll) == &poll_always;
+}
+
+/* All but @self that work on TMB @tid. */
+void threads_kick(uint32_t tid, const struct thread *self);
+
+static inline void thread_let_go(struct thread *thread, bool going_native)
+{
+	if (unlikely(thread->policy->let_go) && thread->txn)
+		thread->policy->let_go(thread, going_native);
+}
+
+static inline bool children_can_run_in_parallel(const struct thread *thread)
+{
+	return !thread->policy->flat || thread->policy->teamwork;
+}
+
+/* NULL unless the policy has that part of it, and there is a transaction to work for. */
+#define teamwork_for(thread, txn, part) \
+	(unlikely((thread)->policy->teamwork) && (txn) ? (thread)->policy->teamwork->part : NULL)
 
 /* Pushes, pops and operands relative to FS cannot be sent elsewhere, so nothing near them is. */
 static inline bool keeps_in_place(const struct thread *thread, uintptr_t line)
@@ -175,6 +226,7 @@ static inline void expect_native_stores(struct thread *thread)
 {
 	if (thread->txn && unlikely(thread->policy->buffering))
 		thread->policy->buffering->expect_native_stores(thread);
+	thread_let_go(thread, true);
 }
 
 /* True if @line may be read with no request. If not, the thread is not reading lazily. */
@@ -289,6 +341,8 @@ static inline void abort_if_doomed(struct thread *thread)
 void abort_if_lost(struct thread *thread);
 /* Comes before blaming the program for something that wrong data could have made it do. */
 void txn_confirm(struct thread *thread);
+/* For at most @rounds. */
+void wait_for_end_of(uint32_t tid, unsigned int rounds);
 void back_off_randomly(struct thread *thread, const struct attempt *attempt);
 
 /* txn.c */
@@ -358,6 +412,14 @@ void tasks_join(struct thread *thread);
 void tasks_abandon(struct thread *thread);
 void tasks_for(struct thread *thread, long first, long last, void (*body)(long i, void *arg),
 	       void *arg);
+
+/* One round of waiting for the transaction's other tasks. Aborts it if it is lost. */
+void wait_for_tasks(struct thread *thread, unsigned int *round);
+
+/* openmp/ */
+void openmp_start(void);
+/* True if an atomic instruction on @address involves only the thread's team. */
+bool team_owns_word(const struct thread *thread, uintptr_t address);
 
 /* malloc.c */
 void malloc_start(void);

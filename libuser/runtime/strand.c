@@ -21,6 +21,7 @@ void strand_enter(struct thread *thread, struct scope *strand, struct scope *par
 	strand->strand = txn ? strand : NULL;
 	strand->is_strand = true;
 	strand->mode = parent->mode;
+	strand->member = parent->member;
 	strand->pending = 0;
 	strand->logs = (struct logs){ 0 };
 	strand->own_memory = own_memory(thread, base);
@@ -28,6 +29,8 @@ void strand_enter(struct thread *thread, struct scope *strand, struct scope *par
 	strand->stack_base = base;
 	strand->floor = strand->outer_sp = strand->stack_low = 0;
 	scope_push(thread, strand, base);
+	if (teamwork_for(thread, txn, strand_begin))
+		thread->policy->teamwork->strand_begin(thread, strand);
 	capture_refresh(thread);
 	resume_phase(thread);
 }
@@ -54,6 +57,8 @@ void strand_call(struct thread *thread, void (*fn)(void), uintptr_t first, uintp
 
 void strand_leave(struct thread *thread, struct scope *strand)
 {
+	if (teamwork_for(thread, strand->txn, strand_end))
+		thread->policy->teamwork->strand_end(thread, strand);
 	if (strand->txn)
 		logs_hand_in(strand->txn, &strand->logs);
 	scope_pop(thread);

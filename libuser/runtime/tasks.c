@@ -20,6 +20,22 @@ static unsigned long grab(struct job *job, unsigned long *end)
 	return next;
 }
 
+void wait_for_tasks(struct thread *thread, unsigned int *round)
+{
+	wait_once(round);
+	if (thread->deferred_signals) {
+		runtime_leave(thread);
+		runtime_enter(thread);
+	}
+	abort_if_lost(thread);
+}
+
+static void note_join(struct thread *thread)
+{
+	if (teamwork_for(thread, thread->txn, join))
+		thread->policy->teamwork->join(thread);
+}
+
 static void join(struct thread *thread, const long *pending)
 {
 	/* The child of a fork() has none of the scope's tasks. */
@@ -33,12 +49,9 @@ static void join(struct thread *thread, const long *pending)
 			round = 0;
 			continue;
 		}
-		wait_once(&round);
-		if (thread->deferred_signals) {
-			runtime_leave(thread);
-			runtime_enter(thread);
-		}
+		wait_for_tasks(thread, &round);
 	}
+	note_join(thread);
 	abort_if_lost(thread);
 }
 
@@ -58,6 +71,8 @@ static __attribute__((noinline)) void run_strand(struct thread *thread, struct s
 	struct scope strand;
 
 	strand_enter(thread, &strand, parent, base);
+	if (job->member)
+		strand.member = job->member;
 	if (!checkpoint_save(&strand.checkpoint)) {
 		for (unsigned long end, i = grab(job, &end); i < end; i = grab(job, &end)) {
 			for (; i < end; i++)
@@ -69,7 +84,7 @@ static __attribute__((noinline)) void run_strand(struct thread *thread, struct s
 }
 
 /* Once a count falls, its owner may return. The scope outlives the job. */
-static void task_end(struct task *task)
+void task_end(struct task *task)
 {
 	struct scope *parent = task->parent;
 
@@ -79,28 +94,44 @@ static void task_end(struct task *task)
 	__sync_fetch_and_sub(&parent->pending, 1);
 }
 
-void task_run(struct thread *thread, struct task *task)
+static void work_or_skip(struct thread *thread, struct task *task, bool wanted)
 {
-	if (core_load(&task->job->next) < task->job->count) {
+	const struct txn *txn = task->parent->txn;
+
+	if (teamwork_for(thread, txn, task_begin))
+		task->mark = thread->policy->teamwork->task_begin(thread, task->mark);
+	if (wanted) {
 		if (task->spawner != thread)
 			count(&thread->cpu, COUNT_TASKS);
 		run_strand(thread, task->parent, task->job);
 	}
-	task_end(task);
+	if (teamwork_for(thread, txn, task_end))
+		thread->policy->teamwork->task_end(thread, task->mark);
+}
+
+void task_work(struct thread *thread, struct task *task)
+{
+	work_or_skip(thread, task, core_load(&task->job->next) < task->job->count);
 }
 
 void tasks_abandon(struct thread *thread)
 {
 	struct scope *scope = thread->scope;
 
+	thread_let_go(thread, false);
 	for (unsigned int round = 0; core_load(&scope->pending);) {
 		struct task *task = pool_take_back(thread, scope);
 
-		if (task)
+		if (task) {
+			work_or_skip(thread, task, false);
 			task_end(task);
-		else
+		} else {
+			/* If the transaction shares its TMB, that does not show the abort. */
+			threads_kick(thread->tid, thread);
 			wait_once(&round);
+		}
 	}
+	note_join(thread);
 }
 
 /* False if the work has to stay on this thread. */
@@ -113,7 +144,7 @@ static bool prepare_to_spawn(struct thread *thread)
 	if (!txn)
 		return true;
 	abort_if_doomed(thread);
-	if (thread->policy->flat) {
+	if (!children_can_run_in_parallel(thread)) {
 		count(&thread->cpu, COUNT_UNSPAWNED);
 		return false;
 	}
@@ -128,12 +159,12 @@ static bool prepare_to_spawn(struct thread *thread)
 }
 
 /* A task has its own copy of a job that is not indexed. */
-static bool spawn(struct thread *thread, struct job *job)
+static struct task *task_create(struct thread *thread, struct job *job)
 {
 	struct task *task = __libc_malloc(sizeof(*task));
 
 	if (!task)
-		return false;
+		return NULL;
 	*task = (struct task){ .parent = thread->scope, .spawner = thread, .job = job };
 	if (job->indexed) {
 		__sync_fetch_and_add(&job->pending, 1);
@@ -142,8 +173,35 @@ static bool spawn(struct thread *thread, struct job *job)
 		task->job = &task->own_job;
 	}
 	__sync_fetch_and_add(&thread->scope->pending, 1);
-	pool_push(thread, task);
-	return true;
+	if (teamwork_for(thread, thread->txn, spawn))
+		task->mark = thread->policy->teamwork->spawn(thread);
+	return task;
+}
+
+static bool spawn(struct thread *thread, struct job *job)
+{
+	struct task *task = task_create(thread, job);
+
+	if (task)
+		pool_push(thread, task);
+	return task;
+}
+
+void tasks_hand_over(struct thread *thread, struct job *job)
+{
+	struct task *task;
+
+	prepare_to_spawn(thread);
+	task = task_create(thread, job);
+	if (!task)
+		die("no memory for an OpenMP team");
+	pool_hand_over(thread, task);
+}
+
+void tasks_run_and_join(struct thread *thread, struct job *job)
+{
+	run_strand(thread, thread->scope, job);
+	tasks_join(thread);
 }
 
 void tasks_for(struct thread *thread, long first, long last, void (*body)(long i, void *arg),

@@ -48,6 +48,7 @@ static void txn_init(struct txn *txn, struct scope *outer, struct attempt attemp
 	txn->scope.txn = txn;
 	txn->scope.strand = outer->strand;
 	txn->scope.stack_base = outer->stack_base;
+	txn->scope.member = outer->member;
 	txn->scope.mode = choose_mode(outer, attempt);
 	txn->parent = parent;
 	txn->owner = NULL;
@@ -111,6 +112,8 @@ static bool try_start(struct thread *thread, struct txn *txn)
 	uint32_t tid;
 
 	if (txn->parent && thread->policy->flat) {
+		if (thread->policy->admit && !thread->policy->admit(thread, txn))
+			return false;
 		share_tmb(thread, txn);
 		return true;
 	}
@@ -131,6 +134,7 @@ static void start(struct thread *thread, struct txn *txn)
 	for (unsigned int round = 0; !try_start(thread, txn); wait_once(&round)) {
 		if (thread->policy != process_policy)
 			die("htm_begin: called by a signal handler during htm_run_tasks(); handle the signal on another thread");
+		thread_let_go(thread, false);
 		if (txn->parent && txn_is_lost(txn->parent)) {
 			if (txn->serial)
 				token_give_back(thread, txn);

@@ -326,3 +326,14 @@ bool trace_doom(struct tracer *tracer, uintptr_t line, enum htmemu_access access
 	report_conflict(tracer, event, victim);
 	return true;
 }
+
+void trace_stop(struct tracer *tracer, uintptr_t line, enum htmemu_access access,
+		const struct traced_txn *victim)
+{
+	struct htmemu_event event = investigate(tracer, describe(tracer, line, access),
+						victim->tid);
+
+	event.other = victim->id;
+	core_store(&parties[victim->tid].culprit, tracer->txn->id);
+	report_conflict(tracer, event, victim->tid);
+}

@@ -120,6 +120,10 @@ void trace_nack(struct tracer *tracer, uintptr_t line, enum htmemu_access access
 bool trace_doom(struct tracer *tracer, uintptr_t line, enum htmemu_access access, uint32_t victim,
 		uint64_t state, enum htmemu_abort cause);
 
+/* Only reports: the caller aborts @victim, which may share its TMB. */
+void trace_stop(struct tracer *tracer, uintptr_t line, enum htmemu_access access,
+		const struct traced_txn *victim);
+
 /* blocks.c: where the heap's blocks were allocated. */
 HOOK void block_note(const void *block, size_t size, uintptr_t ip);
 extern bool blocks_noted;

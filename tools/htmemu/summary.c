@@ -37,6 +37,8 @@ static const struct line {
 	{ IF_ANY, "flattened", "flattened, for want of a free TMB" },
 	{ IF_ANY, "serial", "ran alone as the last resort" },
 	{ IF_ANY, "stolen_tasks", "tasks stolen by another worker" },
+	{ IF_ANY, "teams", "OpenMP teams inside transactions" },
+	{ IF_ANY, "locked_blocks", "nested blocks that took their parent's lock" },
 	{ IF_ANY, "unspawned", "loops and spawns that stayed on their thread" },
 	{ IF_ANY, "out_of_order", "tasks finished ahead of an earlier one" },
 	{ IF_ANY, "forwarded", "requests given uncommitted data" },

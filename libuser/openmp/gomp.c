@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * The functions that GCC compiles OpenMP into. They are not gates: they run as part of the program,
+ * and so does libgomp when a call is passed on.
+ */
+#include <htmemu/htm.h>
+
+#include "team.h"
+
+typedef unsigned long long ull;
+typedef void region_fn(void *data);
+
+/* Defines @name, which evaluates @own if the call is taken over. */
+#define INTERPOSE(takeover, type, name, parameters, arguments, own)               \
+	EXPORT type name parameters;                                              \
+	type name parameters                                                      \
+	{                                                                         \
+		static struct gomp_function function = { #name, takeover, NULL }; \
+		__typeof__(name) *theirs = team_route(&function);                 \
+                                                                                  \
+		return theirs ? theirs arguments : (own);                         \
+	}
+
+static struct loop loop_of(bool up, bool empty, ull start, ull end, ull step,
+			   enum schedule schedule, ull chunk)
+{
+	ull count = up ? (end - start - 1) / step + 1 : (start - end - 1) / -step + 1;
+
+	return (struct loop){ start, end, step, empty ? 0 : count, chunk, schedule };
+}
+
+static struct loop signed_loop(long start, long end, long step, enum schedule schedule, long chunk)
+{
+	return loop_of(step > 0, step > 0 ? start >= end : start <= end, start, end, step, schedule,
+		       chunk);
+}
+
+static struct loop unsigned_loop(bool up, ull start, ull end, ull step, enum schedule schedule,
+				 ull chunk)
+{
+	return loop_of(up, up ? start >= end : start <= end, start, end, step, schedule, chunk);
+}
+
+/* The bounds are of either type. */
+static bool next(void *start, void *end)
+{
+	struct chunk_bounds bounds;
+
+	team_next(&bounds);
+	__builtin_memcpy(start, &bounds.start, sizeof(bounds.start));
+	__builtin_memcpy(end, &bounds.end, sizeof(bounds.end));
+	return bounds.start != bounds.end;
+}
+
+static bool first(struct loop loop, void *start, void *end)
+{
+	team_loop(&loop);
+	return next(start, end);
+}
+
+static void run_loop(region_fn *fn, void *data, unsigned int size, struct loop loop)
+{
+	team_run(fn, data, size, &loop);
+}
+
+INTERPOSE(IN_TRANSACTION, void, GOMP_parallel,
+	  (region_fn * fn, void *data, unsigned int size, unsigned int flags),
+	  (fn, data, size, flags), team_run(fn, data, size, NULL))
+
+/* A loop with a chunk size passes it as the arguments after @kind say. */
+#define LOOP(kind, schedule, size, ...)                                                            \
+	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_##kind##_start,                                  \
+		  (long start, long end, long step, __VA_OPT__(long __VA_ARGS__, ) long *from,     \
+		   long *to),                                                                      \
+		  (start, end, step, __VA_OPT__(__VA_ARGS__, ) from, to),                          \
+		  first(signed_loop(start, end, step, schedule, size), from, to))                  \
+	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_##kind##_next, (long *from, long *to),           \
+		  (from, to), next(from, to))                                                      \
+	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_ull_##kind##_start,                              \
+		  (bool up, ull start, ull end, ull step, __VA_OPT__(ull __VA_ARGS__, ) ull *from, \
+		   ull *to),                                                                       \
+		  (up, start, end, step, __VA_OPT__(__VA_ARGS__, ) from, to),                      \
+		  first(unsigned_loop(up, start, end, step, schedule, size), from, to))            \
+	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_ull_##kind##_next, (ull * from, ull * to),       \
+		  (from, to), next(from, to))
+
+#define PARALLEL_LOOP(kind, schedule, size, ...)                                           \
+	LOOP(kind, schedule, size __VA_OPT__(, __VA_ARGS__))                               \
+	INTERPOSE(IN_TRANSACTION, void, GOMP_parallel_loop_##kind,                         \
+		  (region_fn * fn, void *data, unsigned int threads, long start, long end, \
+		   long step, __VA_OPT__(long __VA_ARGS__, ) unsigned int flags),          \
+		  (fn, data, threads, start, end, step, __VA_OPT__(__VA_ARGS__, ) flags),  \
+		  run_loop(fn, data, threads, signed_loop(start, end, step, schedule, size)))
+
+PARALLEL_LOOP(static, SCHEDULE_STATIC, chunk, chunk)
+PARALLEL_LOOP(dynamic, SCHEDULE_DYNAMIC, chunk, chunk)
+PARALLEL_LOOP(nonmonotonic_dynamic, SCHEDULE_DYNAMIC, chunk, chunk)
+PARALLEL_LOOP(guided, SCHEDULE_GUIDED, chunk, chunk)
+PARALLEL_LOOP(nonmonotonic_guided, SCHEDULE_GUIDED, chunk, chunk)
+PARALLEL_LOOP(runtime, SCHEDULE_RUNTIME, 0)
+PARALLEL_LOOP(nonmonotonic_runtime, SCHEDULE_RUNTIME, 0)
+PARALLEL_LOOP(maybe_nonmonotonic_runtime, SCHEDULE_RUNTIME, 0)
+LOOP(ordered_static, SCHEDULE_ORDERED, 0, chunk)
+LOOP(ordered_dynamic, SCHEDULE_ORDERED, 0, chunk)
+LOOP(ordered_guided, SCHEDULE_ORDERED, 0, chunk)
+LOOP(ordered_runtime, SCHEDULE_ORDERED, 0)
+
+/* Sections are a dynamic loop that counts from 1. */
+static struct loop sections(unsigned int count)
+{
+	return signed_loop(1, count + 1L, 1, SCHEDULE_DYNAMIC, 1);
+}
+
+static unsigned int next_section(void)
+{
+	struct chunk_bounds bounds;
+
+	team_next(&bounds);
+	return bounds.start;
+}
+
+static unsigned int first_section(struct loop loop)
+{
+	team_loop(&loop);
+	return next_section();
+}
+
+INTERPOSE(IN_TRANSACTION, void, GOMP_parallel_sections,
+	  (region_fn * fn, void *data, unsigned int size, unsigned int count, unsigned int flags),
+	  (fn, data, size, count, flags), run_loop(fn, data, size, sections(count)))
+INTERPOSE(IN_ATOMIC_TEAM, unsigned int, GOMP_sections_start, (unsigned int count), (count),
+	  first_section(sections(count)))
+
+#define SIMPLE(takeover, type, name, own) INTERPOSE(takeover, type, name, (void), (), own)
+
+SIMPLE(IN_ATOMIC_TEAM, unsigned int, GOMP_sections_next, next_section())
+SIMPLE(IN_ATOMIC_TEAM, void, GOMP_sections_end_nowait, (void)0)
+SIMPLE(IN_ATOMIC_TEAM, void, GOMP_loop_end_nowait, (void)0)
+SIMPLE(IN_ATOMIC_TEAM, void, GOMP_ordered_start, (void)0)
+SIMPLE(IN_ATOMIC_TEAM, void, GOMP_ordered_end, (void)0)
+SIMPLE(IN_ATOMIC_TEAM, void, GOMP_atomic_start, team_lock(true))
+SIMPLE(IN_ATOMIC_TEAM, void, GOMP_atomic_end, team_lock(false))
+
+SIMPLE(IN_TRANSACTION, void, GOMP_barrier, team_barrier())
+SIMPLE(IN_TRANSACTION, bool, GOMP_barrier_cancel, (team_barrier(), false))
+
+/* If the work was shared out by libgomp, that has to hear of the end. */
+#define ENDING(construct)                                           \
+	SIMPLE(IN_TRANSACTION, void, GOMP_##construct##_end,        \
+	       (team_barrier(), GOMP_##construct##_end_nowait()))   \
+	SIMPLE(IN_TRANSACTION, bool, GOMP_##construct##_end_cancel, \
+	       (GOMP_##construct##_end(), false))
+
+ENDING(loop)
+ENDING(sections)
+
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_thread_num, team_fact(FACT_THREAD_NUM))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_num_threads, team_fact(FACT_NUM_THREADS))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_level, team_fact(FACT_LEVEL))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_active_level, team_fact(FACT_ACTIVE_LEVEL))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_in_parallel, team_fact(FACT_ACTIVE_LEVEL) > 0)
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_max_threads, team_fact(FACT_MAX_THREADS))
+
+#define NO_SINGLE \
+	"'omp single' is not allowed inside a transaction; use 'omp master', or move it out of the parallel region"
+
+SIMPLE(IN_TRANSACTION, bool, GOMP_single_start, (team_refuse(NO_SINGLE), false))
+SIMPLE(IN_TRANSACTION, void *, GOMP_single_copy_start, (team_refuse(NO_SINGLE), NULL))
+
+/* Only passes its arguments on, so their types do not matter. */
+#define UNSUPPORTED(takeover, name, what)                                                            \
+	INTERPOSE(                                                                                   \
+		takeover, long, name,                                                                \
+		(long a, long b, long c, long d, long e, long f, long g, long h, long i, long j),    \
+		(a, b, c, d, e, f, g, h, i, j),                                                      \
+		(team_refuse(                                                                        \
+			 what                                                                        \
+			 " cannot be used in a parallel region inside a transaction; commit first"), \
+		 0L))
+
+#define GENERAL "a task reduction, 'scan' or a conditional 'lastprivate'"
+#define DOACROSS "'ordered(N)'"
+
+UNSUPPORTED(IN_TRANSACTION, GOMP_parallel_reductions, GENERAL)
+UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_start, GENERAL)
+UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_ull_start, GENERAL)
+UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_ordered_start, GENERAL)
+UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_ull_ordered_start, GENERAL)
+UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_sections2_start, GENERAL)
+UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_doacross_post, DOACROSS)
+
+typedef void copy_fn(void *to, void *from);
+
+/* A task that was put off would run outside the transaction. */
+EXPORT void GOMP_task(region_fn *fn, void *data, copy_fn *copy, long size, long align,
+		      bool may_defer, unsigned int flags, void **depend, int priority,
+		      void *detach);
+void GOMP_task(region_fn *fn, void *data, copy_fn *copy, long size, long align, bool may_defer,
+	       unsigned int flags, void **depend, int priority, void *detach)
+{
+	static struct gomp_function function = { "GOMP_task", NEVER, NULL };
+	__typeof__(GOMP_task) *theirs = team_route(&function);
+
+	theirs(fn, data, copy, size, align, may_defer && !htm_depth(), flags, depend, priority,
+	       detach);
+}
