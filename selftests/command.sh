@@ -70,7 +70,7 @@ refuses unknown_option "unknown option '--fast'" --fast
 refuses short_option "unknown option '-x'" -x
 refuses missing_value '--stats takes the path' --stats
 refuses empty_value "--backend takes auto, kmod or embedded, not ''" --backend=
-refuses other_policy "only policy implemented so far, not 'paro'" --policy tl2
+refuses other_policy "--policy takes fantm, fractal, paro, *, not 'tl2'" --policy tl2
 refuses capture "--capture takes translate or trap, not 'traps'" --capture traps
 refuses fastpath "--fastpath takes on or off" --fastpath=1
 for value in 0 257 -1 2x ' 2' 4294967298; do

@@ -30,6 +30,7 @@ enum exit_reason {
 	EXIT_LOOKUP, /* the jump cache missed; thread->target is the key */
 	EXIT_POLL,
 	EXIT_RAISE, /* the stack pointer is above the floor */
+	EXIT_SWITCH, /* it is not on the thread's own stack */
 	EXIT_STRING,
 	EXIT_IRREVOCABLE, /* @pc has to run natively */
 };

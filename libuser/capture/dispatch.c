@@ -41,8 +41,9 @@ static uintptr_t masked_access(struct thread *thread, uintptr_t address, uint32_
 	unsigned int first = mask ? __builtin_ctzll(mask) : 0;
 	uintptr_t where;
 
+	/* QEMU loads the whole operand even so, and must not find its page closed. */
 	if (!mask)
-		return address;
+		return guard_alias(address);
 	where = flags & MISS_WRITE ?
 			access_write_masked(thread, address + first, mask >> first) :
 			access_read(thread, address + first, 64 - __builtin_clzll(mask) - first);
@@ -161,6 +162,10 @@ static uintptr_t handle(struct thread *thread, struct regs *regs, const struct e
 	case EXIT_RAISE:
 		abort_if_doomed(thread);
 		access_raise_floor(thread, thread->user_sp);
+		return resume(thread, exit);
+	case EXIT_SWITCH:
+		if (thread->policy->buffering && !thread->all_in_place)
+			txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_INSTRUCTION, exit->pc);
 		return resume(thread, exit);
 	case EXIT_STRING:
 		return run_string(thread, regs, exit);

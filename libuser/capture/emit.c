@@ -159,6 +159,19 @@ static void emit_floor_check(struct emitter *emitter, const struct insn *insn)
 	exit_if(emitter, insn, &loan, IF_ABOVE, EXIT_RAISE);
 }
 
+/* Follows @insn. Pushes and pops cannot be buffered, and only the thread's own stack never is. */
+static void emit_switch_check(struct emitter *emitter, const struct insn *insn)
+{
+	const struct insn after = { .pc = next_pc(insn), .live = EVERYTHING };
+	struct loan loan = loan_take(emitter, &after, 1, true);
+
+	loan_save_flags(&emitter->hot, &after, &loan);
+	ASM(&emitter->hot, MOV, r64(loan.gpr[0]), r64(RSP));
+	ASM(&emitter->hot, SUB, r64(loan.gpr[0]), FIELD(own_stack.start));
+	ASM(&emitter->hot, CMP, r64(loan.gpr[0]), FIELD(own_stack.size));
+	exit_if(emitter, &after, &loan, IF_ABOVE, EXIT_SWITCH);
+}
+
 static void push_return_address(struct emitter *emitter, const struct insn *insn)
 {
 	uintptr_t address = next_pc(insn);
@@ -253,7 +266,11 @@ static bool emit_insn(struct emitter *emitter, const struct insn *insn)
 
 	switch (insn->kind) {
 	case KIND_PLAIN:
-		return emit_plain(emitter, insn);
+		if (!emit_plain(emitter, insn))
+			return false;
+		if (insn->moves_stack && emitter->variant != STEP && process_policy->buffering)
+			emit_switch_check(emitter, insn);
+		return true;
 	case KIND_NOP:
 		return true;
 	case KIND_BRANCH:

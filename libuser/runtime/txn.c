@@ -178,7 +178,7 @@ int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 	txn_init(txn, thread->scope, attempt);
 	txn->scope.checkpoint = *checkpoint;
 	txn->work_before = thread->timing.work;
-	if (!txn->parent)
+	if (!txn->parent || txn->parent->irrevocable)
 		thread->all_in_place = !in_range(thread->own_stack, checkpoint->rsp);
 	start(thread, txn);
 	if (thread->policy->begin)
