@@ -5,7 +5,7 @@ LIB_OBJS	:= $(LIB_SOURCES:%=$(BUILD)/obj/pic/%.o)
 
 # The library is entered between any two of the program's instructions. It must leave the vector
 # registers alone, work whichever way the direction flag points, and so never call memcpy() unasked.
-LIB_CFLAGS	:= -Ilibuser -Ikmod -fPIC -fvisibility=hidden -ftls-model=initial-exec \
+LIB_CFLAGS	:= -Ilibuser -Ikmod -flto -fPIC -fvisibility=hidden -ftls-model=initial-exec \
 		   -mgeneral-regs-only \
 		   -mstringop-strategy=loop -fno-tree-loop-distribute-patterns \
 		   -fno-strict-aliasing -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE
@@ -20,6 +20,6 @@ $(LIB_OBJS): $(BUILD)/obj/pic/%.o: %
 	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) $(LIB_CFLAGS) $(WARNINGS) -c -o $@ $<
 
 $(LIBHTMEMU): $(LIB_OBJS) libuser/libhtmemu.map
-	$(call link,$(LIB_LDFLAGS))
+	$(call link,$(LIB_CFLAGS) $(WARNINGS) -flto=auto $(LIB_LDFLAGS))
 
 -include $(LIB_OBJS:.o=.d)
