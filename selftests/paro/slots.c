@@ -126,8 +126,9 @@ TEST(child_abort_exposes_the_parents_slot)
 TEST(p_tag_supports_seven_levels)
 {
 	for (unsigned int depth = 1; depth <= SET_BITS; depth++) {
-		EXPECT_EQ(depth, store(LINE(0), depth, 1)->p);
-		EXPECT_EQ(TN, state_in(flipped(depth), LINE(0)));
+		const struct line_slot *slot = store(LINE(0), depth, 1);
+
+		EXPECT_TRUE(slot->p == depth && state_in(flipped(depth), LINE(0)) == TN);
 	}
 	EXPECT_EQ(NULL, store(LINE(0), SET_BITS + 1, 1)->tag);
 	EXPECT_EQ(0x1fe, newest(LINE(0))->bytes);
@@ -145,8 +146,9 @@ TEST(figure6_fifth_line_of_a_set_goes_to_the_pool)
 {
 	const struct line_slot *fifth;
 
-	for (int n = 0; n < WAYS; n++)
+	for (int n = 0; n < WAYS; n++) {
 		EXPECT_NE(NULL, store(LINE(n), 1, 1)->tag);
+	}
 	EXPECT_EQ(0, filter_sum());
 	fifth = store(LINE(WAYS), 1, 5);
 	EXPECT_EQ(NULL, fifth->tag);
