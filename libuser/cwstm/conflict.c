@@ -3,6 +3,9 @@
  * Accesses, and who wins a conflict, which the paper leaves to a contention manager. Where the two
  * parties' ancestries part, the one that began first wins. It aborts just the transaction that holds
  * the line, and waits until that has happened. The other only waits, so no wait is in a cycle.
+ *
+ * A winner may be asleep by the time the line is free, and the loser would take it again. So while
+ * it waits only for a stint or a doomed transaction, it is next, and new accesses to the line wait.
  */
 #define _LGPL_SOURCE
 #include <urcu/urcu-bp.h>
@@ -11,12 +14,44 @@
 #include "machine/guard.h"
 #include "runtime/contest.h"
 
-/* An earlier reader may be spinning until the line changes. It loses after some 10 ms. */
-#define READER_PATIENCE (WAIT_SPINS + WAIT_YIELDS + 40)
+/* An earlier reader may be spinning until the line changes, so it loses in the end. */
+#define READER_PATIENCE_NS 10000000
+#define NR_TURNS 256
 
-static bool is_active(const struct vertex *vertex)
+/* 1 + a line that someone is next for. One may push another out, until that one's next round. */
+static uintptr_t turns[NR_TURNS];
+
+static uintptr_t *turn_for(uintptr_t line)
 {
-	return status_of(vertex) < COMMITTED;
+	return &turns[line / LINE_SIZE % NR_TURNS];
+}
+
+static void claim_turn(struct lane *lane, uintptr_t line)
+{
+	lane->turn = line + 1;
+	core_store(turn_for(line), lane->turn);
+}
+
+void give_up_turn(struct lane *lane)
+{
+	if (unlikely(lane->turn))
+		(void)core_cas(turn_for(lane->turn), lane->turn, 0);
+	lane->turn = 0;
+}
+
+void turns_forget(void)
+{
+	for (unsigned int i = 0; i < NR_TURNS; i++)
+		turns[i] = 0;
+}
+
+static void wait_for_turn(struct thread *thread, uintptr_t line)
+{
+	for (unsigned int round = 0; unlikely(core_load(turn_for(line)) == line + 1);) {
+		end_stint(thread);
+		wait_once(&round);
+		abort_if_lost(thread);
+	}
 }
 
 /* The highest ancestors, or selves, that the two do not share. NULL for one that has none. */
@@ -57,39 +92,57 @@ static void doom(struct contest *contest, struct vertex *victim, enum htmemu_abo
 	threads_kick(victim->tid, contest->thread);
 }
 
-static void contend(struct contest *contest, const struct access *access)
+/* By the clock, because on a busy machine each round may last a time slice. */
+static bool is_out_of_patience(const struct contest *contest, uint64_t *since)
+{
+	if (contest->round < WAIT_SPINS)
+		return false;
+	if (!*since)
+		*since = now_ns();
+	return now_ns() - *since >= READER_PATIENCE_NS;
+}
+
+/* True if the holder is bound to let go. */
+static bool contend(struct contest *contest, const struct access *access, uint64_t *since)
 {
 	struct vertex *holder = access->holder;
 	struct parting parting;
 
 	if (status_of(holder) == ABORTED) {
 		stack_sweep(core_load(&holder->lane));
-		return;
+		return true;
 	}
-	while (holder && !is_active(holder))
+	while (holder && status_of(holder) == COMMITTED)
 		holder = holder->xparent;
+	/* It has aborted since the query, and left its parent nothing. */
+	if (holder && status_of(holder) == ABORTED)
+		return true;
 	if (holder && holder->is_stint) {
 		thread_kick(holder->thread);
-		return;
+		return true;
 	}
 	parting = part(access->lane->innermost, holder);
 	if (!parting.other)
-		return;
+		return true;
 	if (status_of(holder) != PENDING ||
 	    (parting.own && began_first(parting.own, parting.other)) ||
-	    (!access->holder_wrote && contest->round >= READER_PATIENCE))
+	    (!access->holder_wrote && is_out_of_patience(contest, since)))
 		doom(contest, holder, HTMEMU_ABORT_CONFLICT);
 	else
 		contest_nack(contest, holder->tid);
+	return status_of(holder) != PENDING;
 }
 
 static struct access access_to(struct thread *thread, uintptr_t line, bool write)
 {
+	unsigned int strand_depth = scope_depth_of(thread->scope, line);
+
 	return (struct access){
 		.lane = lane_of(thread),
 		.line = line,
 		.write = write,
-		.on_stack = keeps_in_place(thread, line) || scope_depth_of(thread->scope, line),
+		.on_stack = keeps_in_place(thread, line) || strand_depth,
+		.strand_depth = strand_depth,
 		.unopposed = options.filter.kind == HTMEMU_FILTER_NONE,
 	};
 }
@@ -111,6 +164,7 @@ static struct entry *push(struct thread *thread, struct access access)
 	struct contest contest = { .thread = thread,
 				   .line = access.line,
 				   .access = access.write ? HTMEMU_WRITE : HTMEMU_READ };
+	uint64_t since = 0;
 
 	for (;; contest_wait(&contest)) {
 		bool granted;
@@ -120,8 +174,10 @@ static struct entry *push(struct thread *thread, struct access access)
 		access.vertex = acting_vertex(thread, access.lane);
 		urcu_bp_read_lock();
 		granted = stack_access(&access);
-		if (unlikely(!granted))
-			contend(&contest, &access);
+		if (unlikely(!granted) && contend(&contest, &access, &since))
+			claim_turn(access.lane, access.line);
+		else
+			give_up_turn(access.lane);
 		urcu_bp_read_unlock();
 		if (likely(granted))
 			return access.entry;
@@ -160,6 +216,7 @@ static struct entry *acquire(struct thread *thread, uintptr_t line, enum htmemu_
 	if (guarding() || unlikely(thread->tracer.on))
 		claim_from_plain_code(thread, line, access);
 	thread->request_is_new = false;
+	wait_for_turn(thread, line);
 	entry = push(thread, access_to(thread, line, access == HTMEMU_WRITE));
 	abort_if_doomed(thread);
 	return entry;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* The computation tree, kept in step with the runtime's transactions and tasks. */
+#define _LGPL_SOURCE
 #include <pthread.h>
 #include <urcu/urcu-bp.h>
 
@@ -16,17 +17,14 @@ static struct lane *lane_alloc(void)
 	return lane;
 }
 
-/* Registering calls libc, so it cannot be left to the first query. */
+/* Registering calls libc, so it cannot be left to the first query. A destructor undoes it. */
 static void register_thread(struct thread *thread)
 {
-	static __thread bool registered;
-
-	if (likely(registered))
+	if (likely(URCU_TLS(urcu_bp_reader)))
 		return;
 	thread->in_libc = true;
 	urcu_bp_register_thread();
 	thread->in_libc = false;
-	registered = true;
 }
 
 static struct lane *own_lane(struct thread *thread)
@@ -56,8 +54,13 @@ void end_stint(struct thread *thread)
 static void let_go(struct thread *thread, bool going_native)
 {
 	end_stint(thread);
-	if (going_native)
-		stack_sweep(lane_of(thread));
+	give_up_turn(lane_of(thread));
+	if (!going_native)
+		return;
+	/* Code that is not translated has no polls, and may spend all its time in escapes. */
+	if (unlikely(thread_is_kicked(thread)) && txn_is_lost(thread->txn))
+		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
+	stack_sweep(lane_of(thread));
 }
 
 static bool admit(struct thread *thread UNUSED, struct txn *txn)
@@ -96,6 +99,12 @@ static bool close_vertex(struct vertex *vertex)
 	return true;
 }
 
+/* Only translated code is sure to ask for each line again before it looks. */
+static bool returns_to_translated_code(const struct txn *txn)
+{
+	return txn->parent && txn->scope.outer->mode == MODE_TRANSLATED;
+}
+
 static void commit(struct thread *thread, struct txn *txn)
 {
 	struct lane *lane = lane_of(thread);
@@ -106,16 +115,14 @@ static void commit(struct thread *thread, struct txn *txn)
 	abort_if_doomed(thread);
 	if (txn->parent)
 		logs_hand_in(txn->parent, &txn->logs);
-	else
+	if (!returns_to_translated_code(txn))
 		stack_sweep(lane);
 	vertex_commit(lane, lane->innermost);
 }
 
-/* Only translated code is sure to ask for each line again before it looks. */
 static bool can_clean_up_lazily(const struct txn *txn, const struct frame *frame)
 {
-	return txn->parent && txn->scope.outer->mode == MODE_TRANSLATED && !frame->joined_lanes &&
-	       !txn->logs.blocks.newest;
+	return returns_to_translated_code(txn) && !frame->joined_lanes && !txn->logs.blocks.newest;
 }
 
 static void abort_vertex(struct lane *lane, bool lazily)
@@ -169,6 +176,8 @@ static void *spawn(struct thread *thread)
 	struct lane *lane = lane_of(thread);
 
 	end_stint(thread);
+	/* An escape in the task would sweep only the thief's lane. */
+	stack_sweep(lane);
 	collect_if_due(lane);
 	return fork_spawn(lane);
 }
@@ -220,28 +229,57 @@ static void strand_end(struct thread *thread, struct scope *strand)
 {
 	struct lane *lane = lane_of(thread);
 
-	end_stint(thread);
+	/* If its tasks had all ended by the time it returned, it has not joined them. */
+	join(thread);
 	for (struct record *record = lane->frame->held.stack_entries.newest;
-	     record && (record->made >= strand->mark || lane->frame->joined_lanes);
-	     record = record->next) {
-		if (in_range(strand->own_memory, record->address) ||
-		    in_range(strand->own_tls, record->address))
-			stack_unlink((struct entry *)record);
+	     record && record->made >= strand->mark; record = record->next) {
+		struct entry *entry = (struct entry *)record;
+
+		/* The others may be for frames that had returned before the strand began. */
+		if (entry->strand_depth >= strand->txn->depth &&
+		    (in_range(strand->own_memory, record->address) ||
+		     in_range(strand->own_tls, record->address)))
+			stack_unlink(entry);
 	}
 }
 
 static __thread struct lane *forking_lane;
 
-/* The token is held by now, so no other thread is in a query or a collection. */
+/* The token is held by now, so only the tasks of the thread's own transactions still run. */
 static void before_fork(void)
 {
 	forking_lane = lane_of(this_thread());
 	urcu_bp_before_fork();
 }
 
-/* The thread has become the first. */
+/* Their threads are gone, so each gets a lane that has done nothing, for the join to find. */
+static void end_lost_tasks(struct lane *lane, const struct vertex *running)
+{
+	lane->base->lock = lane->dirty_lock = 0;
+	lane->base->version += lane->base->version % 2;
+	for (struct vertex *fork = lane->top; fork != lane->head.vertex; fork = fork->bag) {
+		struct lane *empty;
+
+		if (fork->right || fork == running)
+			continue;
+		empty = lane_alloc();
+		fork_steal(empty, fork, lane->spare);
+		lane_end(empty);
+	}
+}
+
+/* The thread has become the first. Its transactions are irrevocable, and need no entries. */
 static void after_fork_in_child(void)
 {
+	const struct vertex *running = NULL;
+
+	fork_repair();
+	if (current->txn && current->txn->parallel) {
+		stacks_forget();
+		turns_forget();
+	}
+	for (struct lane *lane = forking_lane; lane; running = lane->fork, lane = lane->outer)
+		end_lost_tasks(lane, running);
 	for (unsigned int i = 0; i < MAX_THREADS; i++)
 		current_lanes[i] = NULL;
 	current_lanes[0] = forking_lane;

@@ -29,6 +29,9 @@ static inline struct lane *lane_of(const struct thread *thread)
 void end_stint(struct thread *thread);
 
 /* conflict.c */
+void give_up_turn(struct lane *lane);
+/* In the child of a fork(). */
+void turns_forget(void);
 void cwstm_acquire_to_read(struct thread *thread, uintptr_t line);
 void cwstm_acquire_to_write(struct thread *thread, uintptr_t line);
 void cwstm_version(struct thread *thread, uintptr_t line, uintptr_t where, uint64_t bytes,

@@ -66,7 +66,8 @@ static void absorb_below(struct entry *entry)
 	if (!lower)
 		return;
 	promote_once(lower);
-	if (lower->vertex != entry->vertex || lower->on_stack != entry->on_stack)
+	if (lower->vertex != entry->vertex || lower->on_stack != entry->on_stack ||
+	    lower->strand_depth != entry->strand_depth)
 		return;
 	if (lower->write) {
 		bytes_copy(entry->record.old, lower->record.old, lower->record.bytes);
@@ -108,7 +109,7 @@ static bool visit(struct access *access, struct entry *entry)
 		if (entry->write)
 			restore_locked(entry);
 		if (!access->write || access->unopposed ||
-		    core_load(&entry->vertex->lane)->base == access->lane->base)
+		    core_load(&entry->vertex->lane) == access->lane)
 			return false;
 		break;
 	default:
@@ -126,7 +127,8 @@ static struct entry *push(const struct access *access, struct bucket *bucket)
 	struct lane *lane = access->lane;
 	struct holdings *held = &lane->frame->held;
 
-	if (entry && entry->vertex == access->vertex && entry->on_stack == access->on_stack) {
+	if (entry && entry->vertex == access->vertex && entry->on_stack == access->on_stack &&
+	    entry->strand_depth == access->strand_depth) {
 		entry->write |= access->write;
 		return entry;
 	}
@@ -137,6 +139,7 @@ static struct entry *push(const struct access *access, struct bucket *bucket)
 	entry->vertex = access->vertex;
 	entry->write = access->write;
 	entry->on_stack = access->on_stack;
+	entry->strand_depth = access->strand_depth;
 	entry->next = bucket->newest;
 	entry->link = &bucket->newest;
 	if (entry->next)
@@ -193,7 +196,8 @@ void stack_unlink(struct entry *entry)
 
 void stack_sweep(struct lane *lane)
 {
-	if (!core_load(&lane->dirty.newest))
+	/* An abort holds the lock from before it leaves the tree until its entries are listed. */
+	if (!core_load(&lane->dirty_lock) && !core_load(&lane->dirty.newest))
 		return;
 	spin_lock(&lane->dirty_lock);
 	stack_restore(&lane->dirty);
@@ -216,4 +220,14 @@ bool stack_promote(struct entry *entry, struct vertex *owner)
 	}
 	spin_unlock(&bucket->lock);
 	return needed;
+}
+
+void stacks_forget(void)
+{
+	for (struct bucket *bucket = buckets; bucket < buckets + ARRAY_SIZE(buckets); bucket++) {
+		for (struct entry *entry = bucket->newest; entry; entry = entry->next)
+			entry->link = NULL;
+		if (bucket->newest || bucket->lock)
+			*bucket = (struct bucket){ 0 };
+	}
 }

@@ -5,7 +5,7 @@
  * writer puts the old bytes back.
  *
  * An aborted entry stays on its stack until all the old bytes of its lane are back. If it did not,
- * another top-level transaction could privatize what a dirty line belongs to, having met only the
+ * a transaction on another lane could privatize what a dirty line belongs to, having met only the
  * pointer to it. Such a transaction sweeps the lane instead.
  *
  * Each entry is in the holdings of one lane, which alone frees it. Others only unlink it, under its
@@ -24,6 +24,7 @@ struct entry {
 	struct entry *next, **link; /* @link is NULL once it is unlinked */
 	bool write;
 	bool on_stack; /* it is among the stack entries */
+	unsigned int strand_depth; /* transactions no deeper than this outlive the memory */
 };
 
 struct access {
@@ -31,6 +32,7 @@ struct access {
 	struct vertex *vertex;
 	uintptr_t line;
 	bool write, on_stack;
+	unsigned int strand_depth;
 	bool unopposed; /* push it whatever is on the stack */
 	/* The outcome. */
 	struct entry *entry;
@@ -47,6 +49,8 @@ void stack_unlink(struct entry *entry);
 void stack_sweep(struct lane *lane);
 /* Hands the entry to @owner, which it has committed to. False if it is no longer needed. */
 bool stack_promote(struct entry *entry, struct vertex *owner);
+/* In the child of a fork(): empties all stacks, whatever other threads were doing to them. */
+void stacks_forget(void);
 
 /* collect.c: frees what has completed on the lane, once there is enough of it. */
 void collect_if_due(struct lane *lane);

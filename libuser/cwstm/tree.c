@@ -215,6 +215,10 @@ void fork_join(struct lane *lane)
 
 		lane->top = fork->bag;
 		lane->made += right->made + right->survivors;
+		/* They were made on another lane's clock. */
+		for (struct record *record = right->head.held.stack_entries.newest; record;
+		     record = record->next)
+			record->made = lane->clock;
 		holdings_splice(&frame->held, &right->head.held);
 		log_push(&frame->held.completed, fork);
 		frame->joined_lanes = true;

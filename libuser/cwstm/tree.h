@@ -67,8 +67,8 @@ struct vertex {
 struct holdings {
 	struct log completed; /* vertices */
 	struct log entries; /* of the access stacks */
-	struct log
-		stack_entries; /* those for threads' stacks and TLS, which cannot be left dirty */
+	/* Those for threads' stacks and TLS, which cannot be left dirty. The newest come first. */
+	struct log stack_entries;
 };
 
 struct frame {
@@ -98,6 +98,7 @@ struct lane {
 	struct log dirty; /* entries of aborted transactions */
 	struct log swept;
 	struct vertex *stint;
+	uintptr_t turn; /* 1 + the line that it is next for, or 0 */
 	struct entry *last_write; /* between a request and the store that it is for */
 
 	/* In a base lane. @version is odd during a change. */
