@@ -3,8 +3,6 @@
  * The functions that GCC compiles OpenMP into. They are not gates: they run as part of the program,
  * and so does libgomp when a call is passed on.
  */
-#include <htmemu/htm.h>
-
 #include "team.h"
 
 typedef unsigned long long ull;
@@ -138,7 +136,8 @@ SIMPLE(IN_ATOMIC_TEAM, void, GOMP_sections_end_nowait, (void)0)
 SIMPLE(IN_ATOMIC_TEAM, void, GOMP_loop_end_nowait, (void)0)
 SIMPLE(IN_ATOMIC_TEAM, void, GOMP_ordered_start, (void)0)
 SIMPLE(IN_ATOMIC_TEAM, void, GOMP_ordered_end, (void)0)
-SIMPLE(IN_ATOMIC_TEAM, void, GOMP_atomic_start, team_lock(true))
+SIMPLE(NEVER | LOCKS, void, GOMP_critical_start, (void)0)
+SIMPLE(IN_ATOMIC_TEAM | LOCKS, void, GOMP_atomic_start, team_lock(true))
 SIMPLE(IN_ATOMIC_TEAM, void, GOMP_atomic_end, team_lock(false))
 
 SIMPLE(IN_TRANSACTION, void, GOMP_barrier, team_barrier())
@@ -154,12 +153,31 @@ SIMPLE(IN_TRANSACTION, bool, GOMP_barrier_cancel, (team_barrier(), false))
 ENDING(loop)
 ENDING(sections)
 
-SIMPLE(IN_ATOMIC_TEAM, int, omp_get_thread_num, team_fact(FACT_THREAD_NUM))
-SIMPLE(IN_ATOMIC_TEAM, int, omp_get_num_threads, team_fact(FACT_NUM_THREADS))
-SIMPLE(IN_ATOMIC_TEAM, int, omp_get_level, team_fact(FACT_LEVEL))
-SIMPLE(IN_ATOMIC_TEAM, int, omp_get_active_level, team_fact(FACT_ACTIVE_LEVEL))
-SIMPLE(IN_ATOMIC_TEAM, int, omp_in_parallel, team_fact(FACT_ACTIVE_LEVEL) > 0)
-SIMPLE(IN_ATOMIC_TEAM, int, omp_get_max_threads, team_fact(FACT_MAX_THREADS))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_thread_num, team_fact(FACT_THREAD_NUM, 0))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_num_threads, team_fact(FACT_NUM_THREADS, 0))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_level, team_fact(FACT_LEVEL, 0))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_active_level, team_fact(FACT_ACTIVE_LEVEL, 0))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_in_parallel, team_fact(FACT_ACTIVE_LEVEL, 0) > 0)
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_max_threads, team_fact(FACT_MAX_THREADS, 0))
+SIMPLE(IN_ATOMIC_TEAM, int, omp_get_max_active_levels, team_fact(FACT_MAX_ACTIVE_LEVELS, 0))
+
+#define UNARY(type, name, own) INTERPOSE(IN_ATOMIC_TEAM, type, name, (int value), (value), own)
+/* As in libgomp. */
+#define SUPPORTED_LEVELS 255
+
+UNARY(int, omp_get_ancestor_thread_num, team_fact(FACT_ANCESTOR, value))
+UNARY(int, omp_get_team_size, team_fact(FACT_TEAM_SIZE, value))
+UNARY(void, omp_set_num_threads, (void)team_fact(SET_MAX_THREADS, value))
+UNARY(void, omp_set_max_active_levels, (void)team_fact(SET_MAX_ACTIVE_LEVELS, value))
+UNARY(void, omp_set_nested, (void)team_fact(SET_MAX_ACTIVE_LEVELS, value ? SUPPORTED_LEVELS : 1))
+INTERPOSE(IN_ATOMIC_TEAM, void, omp_get_schedule, (int *kind, int *chunk), (kind, chunk),
+	  (void)(*kind = team_fact(FACT_SCHEDULE, 0), *chunk = team_fact(FACT_CHUNK, 0)))
+INTERPOSE(IN_ATOMIC_TEAM, void, omp_set_schedule, (int kind, int chunk), (kind, chunk),
+	  (void)(team_fact(SET_SCHEDULE, kind), team_fact(SET_CHUNK, chunk)))
+
+/* As if OMP_CANCELLATION were off: a member must not leave a loop that has iterations unclaimed. */
+UNARY(bool, GOMP_cancellation_point, false)
+INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_cancel, (int which, bool wanted), (which, wanted), false)
 
 #define NO_SINGLE \
 	"'omp single' is not allowed inside a transaction; use 'omp master', or move it out of the parallel region"
@@ -168,18 +186,13 @@ SIMPLE(IN_TRANSACTION, bool, GOMP_single_start, (team_refuse(NO_SINGLE), false))
 SIMPLE(IN_TRANSACTION, void *, GOMP_single_copy_start, (team_refuse(NO_SINGLE), NULL))
 
 /* Only passes its arguments on, so their types do not matter. */
-#define UNSUPPORTED(takeover, name, what)                                                            \
-	INTERPOSE(                                                                                   \
-		takeover, long, name,                                                                \
-		(long a, long b, long c, long d, long e, long f, long g, long h, long i, long j),    \
-		(a, b, c, d, e, f, g, h, i, j),                                                      \
-		(team_refuse(                                                                        \
-			 what                                                                        \
-			 " cannot be used in a parallel region inside a transaction; commit first"), \
-		 0L))
+#define UNSUPPORTED(takeover, name, what)                                                         \
+	INTERPOSE(                                                                                \
+		takeover, long, name,                                                             \
+		(long a, long b, long c, long d, long e, long f, long g, long h, long i, long j), \
+		(a, b, c, d, e, f, g, h, i, j), (team_refuse(what IN_A_TEAM), 0L))
 
 #define GENERAL "a task reduction, 'scan' or a conditional 'lastprivate'"
-#define DOACROSS "'ordered(N)'"
 
 UNSUPPORTED(IN_TRANSACTION, GOMP_parallel_reductions, GENERAL)
 UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_start, GENERAL)
@@ -187,20 +200,15 @@ UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_ull_start, GENERAL)
 UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_ordered_start, GENERAL)
 UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_ull_ordered_start, GENERAL)
 UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_sections2_start, GENERAL)
-UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_doacross_post, DOACROSS)
+UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_scope_start, GENERAL)
+UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_taskgroup_reduction_register, GENERAL)
 
-typedef void copy_fn(void *to, void *from);
+#define DOACROSS(start)                                                         \
+	UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_doacross_##start, "'ordered(N)'") \
+	UNSUPPORTED(IN_ATOMIC_TEAM, GOMP_loop_ull_doacross_##start, "'ordered(N)'")
 
-/* A task that was put off would run outside the transaction. */
-EXPORT void GOMP_task(region_fn *fn, void *data, copy_fn *copy, long size, long align,
-		      bool may_defer, unsigned int flags, void **depend, int priority,
-		      void *detach);
-void GOMP_task(region_fn *fn, void *data, copy_fn *copy, long size, long align, bool may_defer,
-	       unsigned int flags, void **depend, int priority, void *detach)
-{
-	static struct gomp_function function = { "GOMP_task", NEVER, NULL };
-	__typeof__(GOMP_task) *theirs = team_route(&function);
-
-	theirs(fn, data, copy, size, align, may_defer && !htm_depth(), flags, depend, priority,
-	       detach);
-}
+DOACROSS(start)
+DOACROSS(static_start)
+DOACROSS(dynamic_start)
+DOACROSS(guided_start)
+DOACROSS(runtime_start)

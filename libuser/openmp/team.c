@@ -1,23 +1,30 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Atomic teams, and the work that they share. */
+#include "capture/capture.h"
 #include "machine/guard.h"
+#include "runtime/gates.h"
 #include "runtime/pool.h"
 #include "team.h"
 
-/* OpenMP's control variables. A nested team has those of the outermost. */
+/* OpenMP's control variables. Each member starts with a copy of its master's. */
 struct controls {
-	unsigned int max_threads, max_active_levels;
+	unsigned int max_threads, max_active_levels, thread_limit;
 	unsigned int level, active_level;
-	enum schedule schedule;
+	unsigned int schedule; /* an omp_sched_t */
 	int chunk;
+};
+
+struct place {
+	int index, team_size;
 };
 
 struct team {
 	const struct txn *txn;
 	struct team *outermost; /* of the same transaction; its lock serves them all */
 	const struct thread *master;
+	const struct member *opener; /* NULL if the master is in no atomic team */
+	const struct place *places; /* if so, its places in libgomp's teams, by level */
 	unsigned int size;
-	struct controls controls;
 	bool met_barrier, met_loop;
 	uint32_t lock;
 
@@ -29,6 +36,7 @@ struct team {
 struct member {
 	struct team *team;
 	unsigned int index;
+	struct controls controls;
 	struct loop loop;
 	uint64_t first; /* the number of the loop's first iteration */
 	uint64_t trips; /* chunks that it has taken of a static loop */
@@ -53,9 +61,11 @@ void *gate_team_route(struct gomp_function *function)
 
 	if (!thread || !thread->txn || thread->mode == MODE_RUNTIME)
 		return libgomp_function(function);
-	if (function->takeover == IN_TRANSACTION ||
-	    (function->takeover == IN_ATOMIC_TEAM && own_member()))
+	if (function->takeover & IN_TRANSACTION ||
+	    (function->takeover & IN_ATOMIC_TEAM && own_member()))
 		return NULL;
+	if (function->takeover & LOCKS)
+		locking_reached(gate_caller());
 	if (!address) {
 		runtime_enter(thread);
 		address = libgomp_function(function);
@@ -67,18 +77,16 @@ void *gate_team_route(struct gomp_function *function)
 static struct controls inherited_controls(void)
 {
 	struct controls controls;
-	unsigned int kind;
 
 	if (own_member())
-		return own_member()->team->controls;
+		return own_member()->controls;
 	controls.max_threads = ASK_NUMBER(omp_get_max_threads);
 	controls.max_active_levels = ASK_NUMBER(omp_get_max_active_levels);
+	controls.thread_limit = ASK_NUMBER(omp_get_thread_limit);
 	controls.level = ASK_NUMBER(omp_get_level);
 	controls.active_level = ASK_NUMBER(omp_get_active_level);
-	ASK_LIBGOMP(void (*)(unsigned int *, int *), omp_get_schedule, &kind, &controls.chunk);
-	/* Without the monotonic modifier. */
-	kind &= 0xff;
-	controls.schedule = kind <= SCHEDULE_GUIDED ? (enum schedule)kind : SCHEDULE_STATIC;
+	ASK_LIBGOMP(void (*)(unsigned int *, int *), omp_get_schedule, &controls.schedule,
+		    &controls.chunk);
 	return controls;
 }
 
@@ -88,6 +96,7 @@ static unsigned int team_size(const struct thread *thread, const struct controls
 	if (controls->active_level >= controls->max_active_levels)
 		return 1;
 	wanted = wanted ? wanted : controls->max_threads;
+	wanted = wanted < controls->thread_limit ? wanted : controls->thread_limit;
 	if (wanted > 1 && !children_can_run_in_parallel(thread)) {
 		count(&thread->cpu, COUNT_UNSPAWNED);
 		return 1;
@@ -97,26 +106,41 @@ static unsigned int team_size(const struct thread *thread, const struct controls
 
 static void enter_loop(struct member *member, const struct loop *loop)
 {
-	const struct controls *controls = &member->team->controls;
+	/* Without the monotonic modifier. */
+	unsigned int kind = member->controls.schedule & 0xff;
 
 	if (member->loop.schedule != SCHEDULE_STATIC)
 		member->first += member->loop.count;
 	member->loop = *loop;
 	member->trips = 0;
 	if (loop->schedule == SCHEDULE_RUNTIME) {
-		member->loop.schedule = controls->schedule;
-		member->loop.chunk = controls->chunk;
+		member->loop.schedule = kind <= SCHEDULE_GUIDED ? (enum schedule)kind :
+								  SCHEDULE_STATIC;
+		member->loop.chunk = member->controls.chunk;
 	}
 	core_store(&member->team->met_loop, true);
 }
 
-static void run_members(struct thread *thread, struct team *team, struct job job,
-			const struct loop *loop)
+/* Only the master can ask libgomp for these. */
+static void find_places(struct place *places, unsigned int levels)
+{
+	for (unsigned int level = 0; level < levels; level++) {
+		places[level].index = ASK_LIBGOMP(int (*)(int), omp_get_ancestor_thread_num, level);
+		places[level].team_size = ASK_LIBGOMP(int (*)(int), omp_get_team_size, level);
+	}
+}
+
+static void run_members(struct thread *thread, struct team *team, const struct controls *controls,
+			struct job job, const struct loop *loop)
 {
 	struct member members[team->size];
+	struct place places[controls->level];
 
+	if (!team->opener)
+		find_places(places, controls->level);
+	team->places = places;
 	for (unsigned int i = team->size; i--;) {
-		members[i] = (struct member){ .team = team, .index = i };
+		members[i] = (struct member){ .team = team, .index = i, .controls = *controls };
 		if (loop)
 			enter_loop(&members[i], loop);
 		job.member = &members[i];
@@ -130,23 +154,26 @@ void gate_team_run(void (*fn)(void *data), void *data, unsigned int size, const 
 {
 	struct thread *thread = enter_from("omp parallel");
 	const struct member *outer = own_member();
-	struct team team = { .txn = thread->txn, .outermost = &team, .master = thread };
+	struct team team = {
+		.txn = thread->txn, .outermost = &team, .master = thread, .opener = outer
+	};
+	struct controls controls;
 
 	abort_if_lost(thread);
-	team.controls = inherited_controls();
-	team.size = team_size(thread, &team.controls, size);
-	team.controls.level++;
-	team.controls.active_level += team.size > 1;
+	controls = inherited_controls();
+	team.size = team_size(thread, &controls, size);
+	controls.level++;
+	controls.active_level += team.size > 1;
 	if (outer && outer->team->txn == thread->txn)
 		team.outermost = outer->team->outermost;
 	count(&thread->cpu, COUNT_TEAMS);
-	run_members(thread, &team,
+	run_members(thread, &team, &controls,
 		    (struct job){ .fn = (void (*)(void))fn, .arg = data, .count = 1 }, loop);
 
 	/* GCC ends a static loop with the same call as it makes for a barrier. */
 	if (team.met_barrier && !team.met_loop)
 		gate_team_refuse(
-			"'omp barrier' is not allowed inside a transaction; end the parallel region there, and open another");
+			"'omp barrier' is not allowed inside a transaction; end the parallel region there, and open another. If it ends an empty 'omp for', give that 'nowait' or a signed variable");
 	runtime_leave(thread);
 }
 
@@ -156,9 +183,11 @@ bool team_owns_word(const struct thread *thread, uintptr_t address)
 
 	if (!member || member->team->txn != thread->txn)
 		return false;
-	return in_range(member->team->master->own_stack, address) ||
-	       in_range(member->team->outermost->master->own_stack, address) ||
-	       (options.isolation == ISOLATION_STRONG && guard_alias(address) != address);
+	for (; member && member->team->txn == thread->txn; member = member->team->opener) {
+		if (in_range(member->team->master->own_stack, address))
+			return true;
+	}
+	return options.isolation == ISOLATION_STRONG && guard_alias(address) != address;
 }
 
 /* If a transaction that the member has begun were to abort, the team would not know. */
@@ -281,12 +310,28 @@ void gate_team_lock(bool lock)
 	runtime_leave(thread);
 }
 
-int gate_team_fact(enum team_fact fact)
+static struct place place_at(const struct member *member, unsigned int level)
 {
-	const struct member *member = own_member();
+	if (level > member->controls.level)
+		return (struct place){ -1, -1 };
+	for (; level < member->controls.level; member = member->team->opener) {
+		if (!member->team->opener)
+			return member->team->places[level];
+	}
+	return (struct place){ member->index, member->team->size };
+}
+
+int gate_team_fact(enum team_fact fact, int argument)
+{
+	struct member *member = own_member();
+	struct controls *controls = &member->controls;
 	struct team *team = member->team;
 
 	switch (fact) {
+	case FACT_ANCESTOR:
+		return place_at(member, argument).index;
+	case FACT_TEAM_SIZE:
+		return place_at(member, argument).team_size;
 	case FACT_THREAD_NUM:
 		return member->index;
 	case FACT_NUM_THREADS:
@@ -295,11 +340,25 @@ int gate_team_fact(enum team_fact fact)
 			core_store(&team->met_loop, true);
 		return team->size;
 	case FACT_LEVEL:
-		return team->controls.level;
+		return controls->level;
 	case FACT_ACTIVE_LEVEL:
-		return team->controls.active_level;
+		return controls->active_level;
+	case FACT_MAX_THREADS:
+		return controls->max_threads;
+	case FACT_MAX_ACTIVE_LEVELS:
+		return controls->max_active_levels;
+	case FACT_SCHEDULE:
+		return controls->schedule;
+	case FACT_CHUNK:
+		return controls->chunk;
+	case SET_MAX_THREADS:
+		return controls->max_threads = argument > 0 ? argument : 1;
+	case SET_MAX_ACTIVE_LEVELS:
+		return argument < 0 ? 0 : (controls->max_active_levels = argument);
+	case SET_SCHEDULE:
+		return controls->schedule = argument;
 	default:
-		return team->controls.max_threads;
+		return controls->chunk = argument > 0 ? argument : 0;
 	}
 }
 

@@ -39,20 +39,31 @@ enum takeover {
 	NEVER,
 	IN_TRANSACTION,
 	IN_ATOMIC_TEAM,
+	LOCKS = 4, /* added to one of those: libgomp's takes a lock in its own memory */
 };
 
 struct gomp_function {
 	const char *name;
-	enum takeover takeover;
+	unsigned int takeover;
 	void *address;
 };
 
+/* The first two are about a level. SET_ facts are a member's settings, and give it a new value. */
 enum team_fact {
+	FACT_ANCESTOR,
+	FACT_TEAM_SIZE,
 	FACT_THREAD_NUM,
 	FACT_NUM_THREADS,
 	FACT_LEVEL,
 	FACT_ACTIVE_LEVEL,
 	FACT_MAX_THREADS,
+	FACT_MAX_ACTIVE_LEVELS,
+	FACT_SCHEDULE,
+	FACT_CHUNK,
+	SET_MAX_THREADS,
+	SET_MAX_ACTIVE_LEVELS,
+	SET_SCHEDULE,
+	SET_CHUNK,
 };
 
 #define GATE(type, name, ...)   \
@@ -68,8 +79,11 @@ GATE(void, team_loop, const struct loop *loop);
 GATE(void, team_next, struct chunk_bounds *bounds);
 GATE(void, team_barrier, void);
 GATE(void, team_lock, bool lock);
-GATE(int, team_fact, enum team_fact fact);
+GATE(int, team_fact, enum team_fact fact, int argument);
 GATE(void, team_refuse, const char *message);
+
+/* The end of a refusal. */
+#define IN_A_TEAM " cannot be used in a parallel region inside a transaction; commit first"
 
 /* libgomp.c: its own definition of a function. Loads it if the linker has left it out. */
 void *libgomp_function(struct gomp_function *function);
