@@ -334,10 +334,12 @@ static void descend(struct line *line, int depth, int cancel_at, void (*at_botto
 	htm_commit();
 }
 
-/* Serial children never ask for a TMB, so none goes without. */
+/* Under some policies children never ask for a TMB, so none goes without. */
 static bool flattened_at_least(long count)
 {
-	return children_are_serial() ? !counted("flattened") : counted("flattened") >= count;
+	if (children_are_serial() || policy_is("cwstm") || policy_is("nepaltm"))
+		return !counted("flattened");
+	return counted("flattened") >= count;
 }
 
 TEST(deep_nesting_within_the_supply_is_not_flattened)
