@@ -12,6 +12,8 @@
 
 /* With as many again as survived the last time, this makes the cost constant for each access. */
 #define MIN_GARBAGE 8192
+/* What an active transaction usually has, which is no garbage. */
+#define MADE_PER_LEVEL 4
 
 static size_t promote_all(struct lane *lane, struct log *entries, struct vertex *owner)
 {
@@ -19,6 +21,7 @@ static size_t promote_all(struct lane *lane, struct log *entries, struct vertex 
 
 	for (struct record *record = entries->newest, *older; record; record = older) {
 		older = record->next;
+		record_prefetch(older);
 		if (stack_promote((struct entry *)record, owner))
 			log_append(&kept, record);
 		else
@@ -31,6 +34,12 @@ static size_t promote_all(struct lane *lane, struct log *entries, struct vertex 
 static void free_vertices(struct lane *lane, struct log *vertices)
 {
 	urcu_bp_synchronize_rcu();
+	/* All came from this thread's stock, which will need as many again. */
+	if (!lane->has_joined) {
+		log_splice(lane->spare, vertices);
+		return;
+	}
+	lane->has_joined = false;
 	for (const struct record *record = vertices->newest; record; record = record->next) {
 		const struct vertex *vertex = (const struct vertex *)record;
 
@@ -40,11 +49,18 @@ static void free_vertices(struct lane *lane, struct log *vertices)
 	log_recycle(lane->spare, vertices);
 }
 
+static size_t made_when_due(const struct lane *lane)
+{
+	if (!lane->innermost)
+		return MIN_GARBAGE;
+	return MIN_GARBAGE + lane->survivors + (size_t)MADE_PER_LEVEL * lane->innermost->depth;
+}
+
 void collect_if_due(struct lane *lane)
 {
 	struct log completed = { 0 };
 
-	if (likely(lane->made < MIN_GARBAGE + (lane->innermost ? lane->survivors : 0)))
+	if (likely(lane->made < made_when_due(lane)))
 		return;
 	stack_sweep(lane);
 	spin_lock(&lane->dirty_lock);

@@ -132,7 +132,7 @@ static struct entry *push(const struct access *access, struct bucket *bucket)
 		entry->write |= access->write;
 		return entry;
 	}
-	entry = record_take(lane->spare);
+	entry = lane_take(lane);
 	entry->record.address = access->line;
 	entry->record.bytes = 0;
 	entry->record.made = lane->clock;

@@ -7,7 +7,7 @@ _Static_assert(sizeof(struct vertex) <= RECORD_SIZE && sizeof(struct frame) <= R
 
 static struct vertex *node_create(struct lane *lane, enum vertex_status status)
 {
-	struct vertex *vertex = record_take(lane->spare);
+	struct vertex *vertex = lane_take(lane);
 
 	vertex->status = status;
 	vertex->xparent = lane->innermost;
@@ -68,7 +68,7 @@ void vertex_begin(struct lane *lane, struct vertex *vertex, bool is_stint)
 	if (is_stint)
 		return;
 
-	frame = record_take(lane->spare);
+	frame = lane_take(lane);
 	*frame = (struct frame){ .outer = lane->frame, .vertex = vertex };
 	lane->frame = frame;
 	core_store(&lane->innermost, vertex);
@@ -79,6 +79,7 @@ static void pop_frame(struct lane *lane)
 	struct frame *frame = lane->frame;
 
 	lane->frame = frame->outer;
+	record_prefetch(lane->frame->outer);
 	core_store(&lane->innermost, frame->vertex->xparent);
 	log_push(lane->spare, frame);
 }
@@ -221,6 +222,6 @@ void fork_join(struct lane *lane)
 			record->made = lane->clock;
 		holdings_splice(&frame->held, &right->head.held);
 		log_push(&frame->held.completed, fork);
-		frame->joined_lanes = true;
+		frame->joined_lanes = lane->has_joined = true;
 	}
 }

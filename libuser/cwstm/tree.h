@@ -92,6 +92,7 @@ struct lane {
 	uint64_t clock;
 	size_t made; /* vertices and entries since the last collection */
 	size_t survivors; /* of the last collection */
+	bool has_joined; /* other lanes, since then */
 	struct log dead; /* vertices that are marked as aborted */
 
 	uint32_t dirty_lock;
@@ -124,6 +125,21 @@ void fork_steal(struct lane *thief, struct vertex *fork, struct log *spare);
 void lane_end(struct lane *lane);
 /* Completes the current transaction's innermost P-nodes whose tasks have ended. */
 void fork_join(struct lane *lane);
+
+/* A deep chain needs more records than the processor caches, and they come in no order. */
+static inline void record_prefetch(const void *record)
+{
+	__builtin_prefetch(record);
+	__builtin_prefetch((const char *)record + LINE_SIZE);
+}
+
+static inline void *lane_take(struct lane *lane)
+{
+	void *record = record_take(lane->spare);
+
+	record_prefetch(lane->spare->newest);
+	return record;
+}
 
 static inline void holdings_splice(struct holdings *to, struct holdings *newer)
 {
