@@ -7,6 +7,8 @@
  */
 #include "fractal.h"
 
+#define FIRST_PAUSE_CYCLES 4096ULL
+
 void doom(struct worker *worker, const struct slot *slot, enum htmemu_abort cause, uint32_t ctid)
 {
 	uint64_t state = state_of(slot->txn.tid);
@@ -80,12 +82,23 @@ static bool learn_from(const struct slot *slot, enum htmemu_abort cause)
 	return true;
 }
 
+/* A system call needs a moment with no trapping TMB, and every task's is one from its start. */
+static void make_way(const struct call *call)
+{
+	uint64_t until = cycles() + (FIRST_PAUSE_CYCLES << call->failures);
+
+	if (options.capture == CAPTURE_TRAP && until > scheduler.paused_until)
+		scheduler.paused_until = until;
+}
+
 static void undo(struct worker *worker, struct slot *slot)
 {
 	enum htmemu_abort cause = state_cause(state_of(slot->txn.tid));
 	struct fractal_task *task = slot->task;
 	bool again = !slot->discarded && learn_from(slot, cause);
 
+	if (cause == HTMEMU_ABORT_PLAIN)
+		make_way(&task->call);
 	eager_undo(worker->thread, &slot->txn);
 	if (task->next && !is_doomed(slot_of(task->next)))
 		count(&worker->thread->cpu, COUNT_SELECTIVE);

@@ -137,5 +137,10 @@ bool advance(struct worker *worker)
 		return false;
 	if (!scheduler.live.first)
 		zoom_out(worker);
+	if (unlikely(scheduler.paused_until)) {
+		if (cycles() < scheduler.paused_until)
+			return false;
+		scheduler.paused_until = 0;
+	}
 	return !scheduler.alone && wrap_if_due(worker);
 }

@@ -133,6 +133,7 @@ struct scheduler {
 	struct domain *innermost; /* of the committed domains */
 	bool alone; /* an irrevocable task is running */
 	bool done;
+	uint64_t paused_until; /* no task starts before this cycle */
 	struct fractal_task *spare_tasks;
 
 	/* Changes when a worker that found nothing should look again. */
