@@ -124,8 +124,8 @@ static void be_later_and_eager(void)
 	htm_begin();
 	pass(LATER_STARTS);
 	WRITE_ONCE(x.value, 2);
-	for (bool first = pass(HELD) == 1; first;)
-		stall_until(DONE, 1);
+	if (pass(HELD) == 1)
+		stall_until_aborted();
 	htm_commit();
 }
 

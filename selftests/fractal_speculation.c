@@ -219,8 +219,8 @@ TASK(write_x_once_stored)
 TASK(write_x_and_stall)
 {
 	WRITE_ONCE(x.value, 2);
-	for (bool first = pass(STORED) == 1; first;)
-		stall_until(RAN_AHEAD, 1);
+	if (pass(STORED) == 1)
+		stall_until_aborted();
 }
 
 TEST(loser_that_comes_back_does_not_starve_the_winner)
@@ -350,7 +350,7 @@ TASK(enqueue_hinted_tasks)
 
 TEST(tasks_with_one_hint_stay_on_one_worker)
 {
-	long first_home = 0;
+	long first_home = 0, strays = 0;
 	bool homes_differ = false;
 
 	NEED_TWO_WORKERS();
@@ -360,10 +360,11 @@ TEST(tasks_with_one_hint_stay_on_one_worker)
 		enqueue(bystander, 1);
 		must(htm_run_tasks(HTM_ORDERED32));
 		for (int i = 1; i < HINTED_TASKS; i++)
-			EXPECT_EQ(workers[0].value, workers[i].value);
+			strays += workers[i].value != workers[0].value;
 		first_home = first_home ?: workers[0].value;
 		homes_differ |= workers[0].value != first_home;
 	}
+	EXPECT_EQ(0, strays);
 	EXPECT_TRUE(homes_differ);
 }
 

@@ -279,7 +279,8 @@ TEST(commit_frees_what_the_task_freed)
 
 static void make_block(void)
 {
-	block.value = (long)opaque(memset(malloc(BLOCK_BYTES), 'b', BLOCK_BYTES));
+	block.value = (long)malloc(BLOCK_BYTES);
+	memset((void *)block.value, 'b', BLOCK_BYTES);
 }
 
 TASK(free_if_x_is_zero)

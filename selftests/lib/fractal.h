@@ -63,6 +63,13 @@ static inline void await_count(const char *counter, long value)
 		yield_unseen();
 }
 
+/* Like await_abort(), but slow to notice. */
+static inline void stall_until_aborted(void)
+{
+	for (int never = fresh_point();;)
+		stall_until(never, 1);
+}
+
 /* The order in which tasks appear to have run. All that use one conflict. */
 struct trail {
 	long length;
