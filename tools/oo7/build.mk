@@ -1,0 +1,22 @@
+# SPDX-License-Identifier: MIT OR GPL-2.0-only
+
+OO7		:= $(BUILD)/bench/oo7
+OO7_OBJS	:= $(call objects,tools/oo7/*.c)
+
+$(OO7_OBJS): $(BUILD)/obj/%.o: %.c
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) -fopenmp $(WARNINGS) -c -o $@ $<
+
+$(OO7): $(OO7_OBJS) $(LIBHTMEMU)
+	$(call link,$(LINK_HTMEMU) -fopenmp -z now)
+
+-include $(OO7_OBJS:.o=.d)
+
+.PHONY: oo7 bench-oo7
+
+oo7: $(OO7)
+selftests: oo7
+
+bench-oo7: oo7
+	$(Q)tools/oo7/table.sh $(OO7) $(BENCH)
