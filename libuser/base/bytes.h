@@ -46,6 +46,37 @@ static inline void bytes_copy(uint8_t *to, const uint8_t *from, uint64_t bytes)
 		span_copy(to + offset, from + offset, span);
 }
 
+static inline uint64_t word_at(const uint8_t *line, unsigned int offset)
+{
+	uint64_t word;
+
+	__builtin_memcpy(&word, line + offset, sizeof(word));
+	return word;
+}
+
+static inline bool lines_are_equal(const uint8_t *a, const uint8_t *b)
+{
+	uint64_t difference = 0;
+
+	_Pragma("GCC unroll 8") for (unsigned int offset = 0; offset < LINE_SIZE; offset += 8)
+		difference |= word_at(a, offset) ^ word_at(b, offset);
+	return !difference;
+}
+
+static inline uint64_t bytes_that_differ(const uint8_t *a, const uint8_t *b)
+{
+	const uint64_t low = 0x7f7f7f7f7f7f7f7f, gather = 0x0002040810204081;
+	uint64_t bytes = 0;
+
+	_Pragma("GCC unroll 8") for (unsigned int offset = 0; offset < LINE_SIZE; offset += 8)
+	{
+		uint64_t x = word_at(a, offset) ^ word_at(b, offset);
+
+		bytes |= ((((x & low) + low) | x) & ~low) * gather >> 56 << offset;
+	}
+	return bytes;
+}
+
 static inline bool bytes_are_equal(const uint8_t *a, const uint8_t *b, uint64_t bytes)
 {
 	for_each_span(offset, span, bytes) {

@@ -242,15 +242,10 @@ static void look_up_write(uint8_t **at, const struct check *check, uint8_t **mis
 	ASM(miss, ADD, r64(address), FIELD_AT(cache.write[0].tag, entry, NO_INDEX));
 }
 
-static struct operand sized(struct operand field, size_t size)
-{
-	field.zydis.mem.size = size;
-	return field;
-}
-
 static struct operand int_field(struct operand field)
 {
-	return sized(field, sizeof(int));
+	field.zydis.mem.size = sizeof(int);
+	return field;
 }
 
 /* Keeps the address if it is wanted. */
@@ -277,7 +272,12 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 	uint8_t *diverted = NULL, *crosses, *off, *asked;
 
 	if (process_policy->buffering) {
-		ASM(at, CMP, sized(FIELD(cache.diverted), sizeof(bool)), imm(0));
+		ASM(at, MOV, r64(other), FIELD(cache.diverted));
+		ASM(at, ROR, r64(address), imm(HTMEMU_LINE_SHIFT));
+		ASM(at, BT, r64(other), r64(address));
+		ASM(at, SBB, r32(other), r32(other));
+		ASM(at, ROL, r64(address), imm(HTMEMU_LINE_SHIFT));
+		ASM(at, TEST, r32(other), r32(other));
 		diverted = asm_jump(at, IF_NOT_EQUAL, *at);
 	}
 	ASM(at, LEA, r32(other), mem(address, NO_INDEX, 0, (check->access & MISS_SIZE) - 1, 8));

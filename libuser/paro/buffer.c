@@ -8,25 +8,21 @@
  * write to the heap itself, the transaction turns precise. It then uses no copies, and every load
  * from such a line comes here.
  *
- * Such code may also fill in its bytes and then publish them. So a copy that is used again after any
- * new line has been read is checked first, or the transaction could loop on it for ever.
+ * Such code may also fill in its bytes and then publish them by a transaction. So once a new line may
+ * have come from one, each copy is checked before its next use, or it could be looped on for ever.
+ *
+ * A line that has been copied and is stored to again is opened to all stores. Those are found by
+ * comparing it with the copy.
  */
 #include "machine/guard.h"
 #include "paro.h"
 
 #define ALL_BYTES (~0ULL)
 
-static struct buffer *buffers[MAX_THREADS];
-
-struct buffer *buffer_of(const struct thread *thread)
+void buffer_create(struct thread *thread)
 {
-	struct buffer **buffer = &buffers[thread->cpu.index];
-
-	if (unlikely(!*buffer)) {
-		*buffer = map_private(sizeof(**buffer));
-		vcache_init(&(*buffer)->cache);
-	}
-	return *buffer;
+	thread->policy_data = map_private(sizeof(struct buffer));
+	vcache_init(&buffer_of(thread)->cache);
 }
 
 /* Table III. */
@@ -44,8 +40,14 @@ static void count_hit(struct thread *thread, const struct version_cache *cache, 
 /* A line that has a slot must not be read lazily, which would find it in memory. */
 static void divert(struct thread *thread, uintptr_t line)
 {
-	thread->cache.diverted = true;
+	thread->cache.diverted |= line_bit(line);
 	cache_forget(&thread->cache, line);
+}
+
+static struct line_slot *find_old(const struct thread *thread, const struct version_cache *cache,
+				  uintptr_t line)
+{
+	return thread->cache.diverted & line_bit(line) ? vcache_find(cache, line) : NULL;
 }
 
 /* Gives @slot what the transaction would see in @bytes, had it not written them. */
@@ -73,14 +75,39 @@ static void make_whole(struct thread *thread, struct line_slot *old, struct line
 
 static bool copy_is_current(const struct line_slot *old)
 {
-	return !old->whole ||
-	       bytes_are_equal(old->data, (const uint8_t *)guard_alias(old->line), ALL_BYTES);
+	return !old->whole || lines_are_equal(old->data, (const uint8_t *)guard_alias(old->line));
 }
 
 static void recall_copies(struct thread *thread, struct buffer *buffer)
 {
 	while (buffer->nr_lent)
 		cache_drop_read(&thread->cache, read_index(buffer->lent[--buffer->nr_lent]));
+}
+
+/* A commit is counted before its lines are let go. */
+static uint64_t others_commits(const struct thread *thread)
+{
+	uint64_t commits = 0;
+
+	for (unsigned int i = 0; i < core_load(&nr_threads); i++) {
+		if (threads[i] != thread)
+			commits += core_load(&threads[i]->cpu.counters->value[COUNT_COMMITS]);
+	}
+	return commits;
+}
+
+void buffer_note_new_line(struct thread *thread)
+{
+	struct buffer *buffer = buffer_of(thread);
+	uint64_t commits;
+
+	if (!buffer->nr_lent)
+		return;
+	commits = others_commits(thread);
+	if (commits != buffer->others_commits ||
+	    core_load(&nodes[thread->tid].status) != STATUS_OPEN)
+		recall_copies(thread, buffer);
+	buffer->others_commits = commits;
 }
 
 static void lend_copy(struct thread *thread, struct buffer *buffer, struct line_slot *old)
@@ -130,14 +157,14 @@ uintptr_t buffer_read(struct thread *thread, uintptr_t line, uint64_t bytes)
 {
 	struct buffer *buffer = buffer_of(thread);
 	struct version_cache *cache = &buffer->cache;
-	struct line_slot *old = vcache_find(cache, line);
+	struct line_slot *old = find_old(thread, cache, line);
 	uintptr_t where = 0;
 
 	if (unlikely(options.hit_rates))
 		count_hit(thread, cache, line);
 	if (!old || !old->read) {
-		recall_copies(thread, buffer);
 		old = acquire_to_read(thread, cache, line, old);
+		buffer_note_new_line(thread);
 	}
 	if (old)
 		where = read_slot(thread, buffer, old, bytes);
@@ -178,7 +205,7 @@ static struct line_slot *branch(struct thread *thread, struct buffer *buffer, ui
 uintptr_t buffer_write(struct thread *thread, uintptr_t line, uint64_t bytes)
 {
 	struct buffer *buffer = buffer_of(thread);
-	struct line_slot *old = vcache_find(&buffer->cache, line);
+	struct line_slot *old = find_old(thread, &buffer->cache, line);
 	struct line_slot *slot = old ? old->version : NULL;
 
 	if (unlikely(options.hit_rates))
@@ -188,9 +215,12 @@ uintptr_t buffer_write(struct thread *thread, uintptr_t line, uint64_t bytes)
 	/* The instruction may read them too. */
 	if (!slot->whole || buffer->precise)
 		fill(thread, slot->old, slot, bytes & ~slot->bytes);
+	else
+		core_store(&slot->open, true);
 	core_store(&slot->bytes, slot->bytes | bytes);
 	if (likely(!options.hit_rates))
-		cache_allow_stores(&thread->cache, line, (uintptr_t)slot->data, slot->bytes);
+		cache_allow_stores(&thread->cache, line, (uintptr_t)slot->data,
+				   slot->open ? ALL_BYTES : slot->bytes);
 	return (uintptr_t)slot->data;
 }
 
@@ -248,16 +278,48 @@ void buffer_drop_copies(struct thread *thread)
 		return;
 	buffer_validate(thread);
 	buffer->precise = true;
+	for (struct line_slot *slot = buffer->cache.news; slot; slot = slot->older) {
+		core_store(&slot->bytes, written_bytes(slot->old, slot));
+		core_store(&slot->open, false);
+	}
 	if (buffer->cache.olds)
 		cache_flush(&thread->cache);
+}
+
+/*
+ * A word's other bytes may be someone else's, and whoever reads it outside transactions must not
+ * see it half written. So unless one store does just the changed bytes, it takes an atomic one.
+ */
+static void write_changes(uint8_t *memory, const struct line_slot *old,
+			  const struct line_slot *version)
+{
+	uint64_t bytes = written_bytes(old, version);
+
+	for (unsigned int offset = 0; offset < LINE_SIZE; offset += 8) {
+		uint8_t changed = bytes >> offset;
+
+		if (changed == 0x03)
+			__builtin_memcpy(memory + offset, version->data + offset, 2);
+		else if (changed == 0xff || changed == 0x0f || changed == 0xf0 ||
+			 !(changed & (changed - 1)))
+			bytes_copy(memory + offset, version->data + offset, changed);
+		else
+			__sync_fetch_and_xor((uint64_t *)(memory + offset),
+					     word_at(old->data, offset) ^
+						     word_at(version->data, offset));
+	}
 }
 
 void buffer_write_back(struct thread *thread)
 {
 	for (const struct line_slot *old = buffer_of(thread)->cache.olds; old; old = old->older) {
-		if (old->version)
-			bytes_copy((uint8_t *)guard_alias(old->line), old->version->data,
-				   old->version->bytes);
+		const struct line_slot *version = old->version;
+		uint8_t *memory = (uint8_t *)guard_alias(old->line);
+
+		if (version && version->open)
+			write_changes(memory, old, version);
+		else if (version)
+			bytes_copy(memory, version->data, version->bytes);
 	}
 }
 
@@ -268,5 +330,5 @@ void buffer_clear(struct thread *thread)
 	vcache_clear(&buffer->cache);
 	buffer->writable_page = 0;
 	buffer->nr_lent = 0;
-	thread->cache.diverted = false;
+	thread->cache.diverted = 0;
 }

@@ -68,6 +68,19 @@ static uint64_t *spare_way(struct version_cache *cache, uint64_t *set)
 	return evict(cache, set);
 }
 
+/* The line's TR tag, or else a spare way of its set. With no branch to guess, as it is often run. */
+static __always_inline uint64_t *way_for(struct version_cache *cache, uintptr_t line)
+{
+	uint64_t *set = set_of(cache, line, 0), *found = NULL, *empty = NULL;
+
+	for (uint64_t *tag = set; tag < set + cache->ways; tag++) {
+		found = *tag % ONE_EPOCH == (line | LINE_TR) ? tag : found;
+		empty = *tag == LINE_INVALID ? tag : empty;
+	}
+	found = found ? found : empty;
+	return likely(found) ? found : evict(cache, set);
+}
+
 struct line_slot *vcache_find(const struct version_cache *cache, uintptr_t line)
 {
 	const uint64_t *tag;
@@ -85,15 +98,14 @@ bool vcache_holds(const struct version_cache *cache, uintptr_t line)
 
 bool vcache_mark_read(struct version_cache *cache, uintptr_t line)
 {
-	uint64_t *tag = find_tag(cache, line, LINE_TR), wanted = cache->epoch | line | LINE_TR;
+	uint64_t *tag = way_for(cache, line), wanted = cache->epoch | line | LINE_TR;
 
-	if (tag && *tag == wanted)
-		return true;
 	/* A wild address would spill into the epoch. */
-	if (!tag && line < ONE_EPOCH)
-		tag = spare_way(cache, set_of(cache, line, 0));
-	if (tag)
-		core_store(tag, wanted);
+	if (!tag || line >= ONE_EPOCH)
+		return false;
+	if (*tag == wanted)
+		return true;
+	core_store(tag, wanted);
 	return false;
 }
 
@@ -114,7 +126,7 @@ static struct line_slot *take_slot(struct version_cache *cache, uint64_t *tag, u
 	slot->bytes = 0;
 	slot->version = NULL;
 	slot->tag = tag;
-	slot->read = slot->whole = false;
+	slot->read = slot->whole = slot->open = false;
 	slot->newer = NULL;
 	slot->older = *list;
 	if (*list)
@@ -125,11 +137,10 @@ static struct line_slot *take_slot(struct version_cache *cache, uint64_t *tag, u
 
 struct line_slot *vcache_make_old(struct version_cache *cache, uintptr_t line)
 {
-	uint64_t *tag = find_tag(cache, line, LINE_TR);
+	uint64_t *tag = way_for(cache, line);
 	bool read = tag && *tag == (cache->epoch | line | LINE_TR);
 	struct line_slot *old;
 
-	tag = tag ? tag : spare_way(cache, set_of(cache, line, 0));
 	old = take_slot(cache, tag, line, &cache->olds);
 	old->read = read;
 	if (tag)
@@ -156,6 +167,7 @@ struct line_slot *vcache_branch(struct version_cache *cache, struct line_slot *o
 		__builtin_memcpy(slot->data, from->data, sizeof(slot->data));
 		slot->bytes = from->bytes;
 		slot->whole = from->whole;
+		slot->open = from->open;
 		slot->version = from;
 	}
 	if (tag)

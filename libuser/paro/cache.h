@@ -36,6 +36,7 @@ struct line_slot {
 	uint8_t p; /* TN: the P tag, which says what bit of the set index it flips */
 	bool read; /* TO: the line has been requested for reading */
 	bool whole; /* all of @data is filled in, from one copy of memory that the TO slot keeps */
+	bool open; /* TN: any byte may be stored to, so @bytes leaves out some that differ from TO's */
 } __attribute__((aligned(HTMEMU_LINE_SIZE)));
 
 struct mapping_table {
@@ -60,6 +61,14 @@ struct version_cache {
 	struct line_slot *olds, *news; /* the newest of each */
 	struct overflow_pool pool;
 };
+
+static inline uint64_t written_bytes(const struct line_slot *old, const struct line_slot *version)
+{
+	uint64_t bytes = core_load(&version->bytes);
+
+	return core_load(&version->open) ? bytes | bytes_that_differ(version->data, old->data) :
+					   bytes;
+}
 
 /* cache.c */
 void vcache_init(struct version_cache *cache);

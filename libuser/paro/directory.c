@@ -87,7 +87,7 @@ static void refresh(struct thread *thread, struct link *link)
 {
 	const struct line_slot *old = vcache_find(nodes[link->writer].cache, link->line);
 	const struct line_slot *version = old ? core_load(&old->version) : NULL;
-	uint64_t bytes = version ? core_load(&version->bytes) : 0;
+	uint64_t bytes = version ? written_bytes(old, version) : 0;
 	uint8_t data[HTMEMU_LINE_SIZE];
 
 	if (version)

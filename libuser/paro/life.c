@@ -4,11 +4,14 @@
 
 void paro_begin(struct thread *thread, struct txn *txn)
 {
-	struct buffer *buffer = buffer_of(thread);
 	struct node *node = &nodes[txn->tid];
+	struct buffer *buffer;
 
 	if (txn->parent)
 		return;
+	if (unlikely(!buffer_of(thread)))
+		buffer_create(thread);
+	buffer = buffer_of(thread);
 	/* Only a sandboxed transaction can be let see a stale copy. */
 	buffer->precise = txn->attempt.failures || txn->scope.mode != MODE_TRANSLATED ||
 			  options.hit_rates;

@@ -123,18 +123,26 @@ struct buffer {
 	/* Bytes that the transaction has not written are read from memory each time. */
 	bool precise;
 	uintptr_t writable_page;
-	/* The lines whose copies the line cache has been given since the last new line was read. */
+	/* The lines whose copies the line cache has been given since they were last recalled. */
+	uint64_t others_commits; /* when it last looked */
 	unsigned int nr_lent;
 	uintptr_t lent[MAX_LENT];
 };
 
-struct buffer *buffer_of(const struct thread *thread);
+static inline struct buffer *buffer_of(const struct thread *thread)
+{
+	return thread->policy_data;
+}
+
+void buffer_create(struct thread *thread);
 uintptr_t buffer_read(struct thread *thread, uintptr_t line, uint64_t bytes);
 uintptr_t buffer_write(struct thread *thread, uintptr_t line, uint64_t bytes);
 bool buffer_release(struct thread *thread, uintptr_t line);
 /* Aborts the transaction if memory has changed under one of its copies. */
 void buffer_validate(struct thread *thread);
 bool buffer_has_copies(const struct thread *thread);
+/* For a line that has just been granted for reading. */
+void buffer_note_new_line(struct thread *thread);
 void buffer_drop_copies(struct thread *thread);
 void buffer_write_back(struct thread *thread);
 void buffer_clear(struct thread *thread);

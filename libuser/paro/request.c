@@ -223,6 +223,7 @@ void paro_read_in_place(struct thread *thread, uintptr_t line)
 {
 	if (!request_lazily(thread, line))
 		make_request(thread, NULL, line, HTMEMU_READ);
+	buffer_note_new_line(thread);
 }
 
 void paro_write_in_place(struct thread *thread, uintptr_t line)

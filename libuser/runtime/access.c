@@ -46,14 +46,14 @@ static bool step_is_untracked(const struct thread *thread, uintptr_t line, uintp
 
 uintptr_t access_home(struct thread *thread, uintptr_t line)
 {
-	uintptr_t where = guard_alias(line);
+	uintptr_t where = likely(!guarding()) ? line : guard_alias(line);
 
 	if (where != line && options.isolation == ISOLATION_STRONG)
 		close_page(thread, where);
 	return where;
 }
 
-static bool is_buffered(const struct thread *thread, uintptr_t line)
+static __always_inline bool is_buffered(const struct thread *thread, uintptr_t line)
 {
 	if (likely(!thread->policy->buffering) || !thread->txn || thread->txn->irrevocable ||
 	    keeps_in_place(thread, line))
@@ -82,7 +82,7 @@ static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htme
 	return line;
 }
 
-static uintptr_t read_line(struct thread *thread, uintptr_t line, uint64_t bytes)
+static __always_inline uintptr_t read_line(struct thread *thread, uintptr_t line, uint64_t bytes)
 {
 	uintptr_t where = line;
 

@@ -48,7 +48,8 @@ static __always_inline uint64_t load(const void *addr, size_t size)
 	offset = address - thread->cache.read_tag[read_index(address)];
 	if (likely(offset <= LINE_SIZE - size)) {
 		address = thread->cache.read_where[read_index(address)] + offset;
-	} else if (address % LINE_SIZE <= LINE_SIZE - size && !thread->cache.diverted &&
+	} else if (address % LINE_SIZE <= LINE_SIZE - size &&
+		   !(thread->cache.diverted & line_bit(line)) &&
 		   lazy_read(&thread->cache.filled, line)) {
 		cache_set_read(&thread->cache, line, line);
 	} else {

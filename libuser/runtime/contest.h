@@ -40,7 +40,7 @@ static __always_inline bool request_on_is_unopposed(struct thread *thread, uint3
 	if (likely(machine_unopposed(tid, line, access)))
 		return true;
 	thread->request_is_new = !tmb_of(thread->tid)->shared &&
-				 core_load(&tmb->sig[access].count) != lines;
+				 core_load(&tmb->sig[access].count) > lines;
 	return false;
 }
 

@@ -33,8 +33,8 @@ struct line_cache {
 	/* What a flush has to empty. If a list is full, that is the whole table. */
 	unsigned int nr_written;
 	uint16_t written[WRITE_LINES / 2]; /* as read indices */
-	/* Some lines are not where their addresses say, so only the policy may read lazily. */
-	bool diverted;
+	/* A line_bit() for each line that is not where its address says, and so is not read lazily. */
+	uint64_t diverted;
 	struct line_list filled;
 };
 
@@ -46,6 +46,11 @@ static inline unsigned int read_index(uintptr_t address)
 static inline unsigned int write_index(uintptr_t address)
 {
 	return address / LINE_SIZE % WRITE_LINES;
+}
+
+static inline uint64_t line_bit(uintptr_t address)
+{
+	return 1ULL << address / LINE_SIZE % 64;
 }
 
 static inline uintptr_t empty_tag(unsigned int index)

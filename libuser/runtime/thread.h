@@ -86,6 +86,7 @@ struct thread {
 	uint64_t spill[4];
 
 	const struct policy *policy; /* the process's, unless the thread is running Fractal tasks */
+	void *policy_data; /* the process's policy's; NULL at first */
 	struct scope *scope;
 	struct txn *txn; /* that of @scope */
 	uint32_t tid; /* that of @txn */
