@@ -27,6 +27,8 @@ static void before(void)
 	runtime_enter(thread);
 	if (thread->txn) {
 		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_SYSCALL, (uintptr_t)fork);
+	} else if (thread->policy != process_policy) {
+		die("fork: called by a signal handler during htm_run_tasks(); handle the signal on another thread");
 	} else {
 		forking.freeze = (struct txn){ 0 };
 		token_take(thread, &forking.freeze);

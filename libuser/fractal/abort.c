@@ -61,25 +61,17 @@ static void condemn(struct worker *worker, struct slot *slot)
 	}
 }
 
-/*
- * A fault or a cancel may be due to data that was wrong, so it counts only in the task's turn. False
- * if the task is not to run again.
- */
-static bool learn_from(const struct slot *slot, enum htmemu_abort cause)
+/* A fault may be due to data that was wrong, so it counts only in the task's turn. */
+static void learn_from(const struct slot *slot, enum htmemu_abort cause)
 {
 	struct call *call = &slot->task->call;
 
-	if (cause == HTMEMU_ABORT_CANCEL && call->caution >= RUN_IN_TURN)
-		return false;
-	if (cause == HTMEMU_ABORT_CANCEL)
-		call->caution = RUN_IN_TURN;
-	else if (cause == HTMEMU_ABORT_SIGNAL && slot->txn.attempt.flags & BEGIN_AFTER_FAULT)
+	if (cause == HTMEMU_ABORT_SIGNAL && slot->txn.attempt.flags & BEGIN_AFTER_FAULT)
 		call->caution += call->caution < RUN_IRREVOCABLY;
 	else if (cause == HTMEMU_ABORT_SIGNAL)
 		call->signals += call->signals < UINT8_MAX;
 	else if (cause == HTMEMU_ABORT_PLAIN)
 		call->failures += call->failures < LAST_RESORT;
-	return true;
 }
 
 /* A system call needs a moment with no trapping TMB, and every task's is one from its start. */
@@ -95,8 +87,10 @@ static void undo(struct worker *worker, struct slot *slot)
 {
 	enum htmemu_abort cause = state_cause(state_of(slot->txn.tid));
 	struct fractal_task *task = slot->task;
-	bool again = !slot->discarded && learn_from(slot, cause);
+	/* A cancel has waited for the task's turn. */
+	bool again = !slot->discarded && cause != HTMEMU_ABORT_CANCEL;
 
+	learn_from(slot, cause);
 	if (cause == HTMEMU_ABORT_PLAIN)
 		make_way(&task->call);
 	eager_undo(worker->thread, &slot->txn);

@@ -9,9 +9,6 @@
 #include "fractal.h"
 #include "runtime/contest.h"
 
-/* A transaction in a task that restarts this often is waiting for another task. */
-#define MAX_INNER_RESTARTS 4
-
 static bool is_earlier(const struct fractal_task *task)
 {
 	return task->time < this_worker->slot->task->time;
@@ -212,14 +209,6 @@ static enum htmemu_abort rollback(struct thread *thread, struct txn *txn, enum h
 	return eager_rollback(thread, txn, cause);
 }
 
-static void back_off(struct thread *thread, struct attempt *attempt, enum htmemu_abort cause,
-		     uint32_t ctid UNUSED)
-{
-	if (cause == HTMEMU_ABORT_RESTART && attempt->failures >= MAX_INNER_RESTARTS &&
-	    txn_stop(thread, thread->txn->owner, cause, HTMEMU_ROOT))
-		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
-}
-
 const struct policy task_policy = {
 	.tmb_flags = HTMEMU_ORDERED,
 	.flat = true,
@@ -228,7 +217,6 @@ const struct policy task_policy = {
 	.version = eager_version,
 	.commit = eager_commit,
 	.rollback = rollback,
-	.back_off = back_off,
 	.confirm = confirm,
 	.run_alone = run_alone,
 };

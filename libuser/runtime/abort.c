@@ -114,7 +114,8 @@ static noreturn void retry(struct thread *thread, const struct checkpoint *check
 	enter_phase(thread, PHASE_BACK_OFF);
 	if (cause == HTMEMU_ABORT_RESTART && attempt.failures >= MAX_FLAT_RESTARTS)
 		restart_owner(thread);
-	thread->policy->back_off(thread, &attempt, cause, ctid);
+	if (thread->policy->back_off)
+		thread->policy->back_off(thread, &attempt, cause, ctid);
 
 	if (cause == HTMEMU_ABORT_RESTART) {
 		/* It is waiting for another transaction, which must be let run. */
@@ -179,7 +180,6 @@ void txn_abort(struct thread *thread, enum htmemu_abort cause)
 {
 	runtime_enter(thread);
 	thread->stepping = false;
-	contest_withdraw(thread);
 	enter_phase(thread, PHASE_ROLLBACK);
 	/* The program's stack is among the things that are put back. */
 	run_on_stack(thread, cause, unwind, thread->stack);

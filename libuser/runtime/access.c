@@ -124,6 +124,12 @@ static uintptr_t access_line(struct thread *thread, uintptr_t line, uint64_t byt
 				       write_line(thread, line, bytes);
 }
 
+static bool is_cached(const struct thread *thread, uintptr_t line, enum htmemu_access access)
+{
+	return access == HTMEMU_READ ? thread->cache.read_tag[read_index(line)] == line :
+				       thread->cache.write[write_index(line)].tag == line;
+}
+
 /* For up to a line's worth of bytes, which may reach into the next line. */
 static uintptr_t access_masked(struct thread *thread, uintptr_t address, uint64_t mask,
 			       enum htmemu_access access)
@@ -131,10 +137,13 @@ static uintptr_t access_masked(struct thread *thread, uintptr_t address, uint64_
 	uintptr_t offset = address % LINE_SIZE, line = address - offset, where[2];
 	const uint64_t bytes[2] = { mask << offset, offset ? mask >> (LINE_SIZE - offset) : 0 };
 
-	where[0] = access_line(thread, line, bytes[0], access);
-	if (!bytes[1])
-		return where[0] + offset;
-	where[1] = access_line(thread, line + LINE_SIZE, bytes[1], access);
+	/* A policy may let go of the first line while it waits for the second. */
+	do {
+		where[0] = access_line(thread, line, bytes[0], access);
+		if (!bytes[1])
+			return where[0] + offset;
+		where[1] = access_line(thread, line + LINE_SIZE, bytes[1], access);
+	} while (unlikely(thread->policy->let_go) && !is_cached(thread, line, access));
 	if (where[1] == where[0] + LINE_SIZE)
 		return where[0] + offset;
 	if (!is_buffered(thread, line) && !is_buffered(thread, line + LINE_SIZE))

@@ -152,7 +152,7 @@ int gate_htm_unguard(void *addr)
 	return err;
 }
 
-/* A name that the transaction wrote is in place, so it can be read natively. */
+/* The name is read natively, so one that the transaction has built must be on its stack. */
 const char *gate_htm_option(const char *name)
 {
 	static char texts[MAX_OPTIONS][OPTION_TEXT_SIZE];

@@ -2,45 +2,12 @@
 /* The moves that contest.h offers. */
 #include "contest.h"
 
-/* For each TMB, the request that it is waiting with, or 0. */
-static uintptr_t waiting_for[HTMEMU_NR_TIDS];
-
-static uintptr_t notice(uintptr_t line, enum htmemu_access access)
-{
-	return line + 1 + access;
-}
-
-void contest_withdraw(const struct thread *thread)
-{
-	if (waiting_for[thread->tid])
-		(void)__atomic_exchange_n(&waiting_for[thread->tid], 0, __ATOMIC_SEQ_CST);
-}
-
-static bool only_waits(const struct contest *contest, uint32_t tid)
-{
-	uintptr_t line = contest->line, wanted = core_load(&waiting_for[tid]);
-
-	if (wanted == notice(line, HTMEMU_READ))
-		return !machine_has_written(tid, line);
-	return wanted == notice(line, HTMEMU_WRITE) &&
-	       (contest->access == HTMEMU_READ || !machine_has_read(tid, line));
-}
-
 bool contest_probe(struct contest *contest)
 {
 	struct thread *thread = contest->thread;
-	bool any = false;
-	uint32_t tid;
 
-	contest_withdraw(thread);
-	machine_probe(&thread->cpu, thread->tid, contest->line, contest->access, &contest->holders);
-	for_each_in(tid, &contest->holders) {
-		if (only_waits(contest, tid))
-			contest->holders.words[tid / 64] &= ~tid_bit(tid);
-		else
-			any = true;
-	}
-	return any;
+	return machine_probe(&thread->cpu, thread->tid, contest->line, contest->access,
+			     &contest->holders);
 }
 
 bool contest_abort(struct contest *contest, uint32_t holder, uint64_t state,
@@ -77,9 +44,6 @@ void contest_nack(struct contest *contest, uint32_t holder)
 	if (!contest->nacked)
 		count(&contest->thread->cpu, COUNT_NACKS);
 	contest->nacked = true;
-	if (contest->thread->request_is_new)
-		core_store(&waiting_for[contest->thread->tid],
-			   notice(contest->line, contest->access));
 }
 
 void contest_wait(struct contest *contest)

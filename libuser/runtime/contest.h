@@ -2,10 +2,6 @@
 /*
  * For a policy whose TMBs are ordered, and which therefore settles each conflict itself. What it
  * decides through these functions is counted and traced.
- *
- * A requester that has been nacked has the line in its signature, but has not used it. Probes pass
- * it over, or a loser that came back to wait would be aborted again and again by the winner. It
- * takes its notice down, and fences, before it looks for holders itself.
  */
 #ifndef HTMEMU_CONTEST_H
 #define HTMEMU_CONTEST_H
@@ -28,20 +24,13 @@ struct contest {
 static __always_inline bool request_on_is_unopposed(struct thread *thread, uint32_t tid,
 						    uintptr_t line, enum htmemu_access access)
 {
-	const struct htmemu_tmb *tmb = tmb_of(tid);
-	uint32_t lines = core_load(&tmb->sig[access].count);
-
 	/* A doomed writer's request would only abort others. */
 	if (access == HTMEMU_WRITE)
 		abort_if_doomed(thread);
 	machine_insert(&thread->cpu, tid, line, access);
 	if (access == HTMEMU_WRITE && lazy_allowed)
 		lazy_stop_others(&thread->cache.filled, tid);
-	if (likely(machine_unopposed(tid, line, access)))
-		return true;
-	thread->request_is_new = !tmb_of(thread->tid)->shared &&
-				 core_load(&tmb->sig[access].count) > lines;
-	return false;
+	return machine_unopposed(tid, line, access);
 }
 
 static __always_inline bool request_is_unopposed(struct thread *thread, uintptr_t line,
