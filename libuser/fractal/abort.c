@@ -91,6 +91,8 @@ static void undo(struct worker *worker, struct slot *slot)
 	bool again = !slot->discarded && cause != HTMEMU_ABORT_CANCEL;
 
 	learn_from(slot, cause);
+	if (cause == HTMEMU_ABORT_CONFLICT)
+		back_off_worker(slot->worker);
 	if (cause == HTMEMU_ABORT_PLAIN)
 		make_way(&task->call);
 	eager_undo(worker->thread, &slot->txn);

@@ -4,11 +4,19 @@
  *
  * Every other task may end up waiting for the earliest. So whoever finds that one idle starts it,
  * whatever its hint says and however full the commit queue is. That is why nothing deadlocks.
+ *
+ * Tasks that keep conflicting are done sooner by fewer workers. So a worker whose tasks lose often
+ * rests while the others start some, twice as many each time. Speculating with no loss makes up for it.
  */
 #include "fractal.h"
 
 /* With those that other threads keep, this leaves TMBs to spare. */
 #define MAX_LIVE 320
+
+/* One loss in this many tasks is bearable, and so are a few in a row. */
+#define LOSS 32
+#define BEARABLE_LOSSES 8
+#define MAX_REST_SHIFT 10
 
 static bool commit_queue_is_full(void)
 {
@@ -19,6 +27,20 @@ static bool commit_queue_is_full(void)
 static bool is_urgent(const struct fractal_task *earliest_idle)
 {
 	return !scheduler.live.first || earliest_idle->time < scheduler.live.first->time;
+}
+
+void back_off_worker(struct worker *worker)
+{
+	if (worker->losses < (BEARABLE_LOSSES + MAX_REST_SHIFT) * LOSS)
+		worker->losses += LOSS;
+	if (worker->losses > BEARABLE_LOSSES * LOSS)
+		worker->resting_until = scheduler.starts +
+					(1U << (worker->losses / LOSS - BEARABLE_LOSSES));
+}
+
+static bool may_speculate(const struct worker *worker)
+{
+	return !commit_queue_is_full() && !is_resting(worker);
 }
 
 /* Two tasks with one hint are likely to conflict. */
@@ -41,7 +63,7 @@ static struct fractal_task *choose(const struct worker *worker, enum activity *w
 			task = earliest;
 	}
 	*why_not = task ? ACTIVITY_STALLED : ACTIVITY_IDLE;
-	if (task && commit_queue_is_full() && !(task == earliest && is_urgent(task)))
+	if (task && !may_speculate(worker) && !(task == earliest && is_urgent(task)))
 		return NULL;
 	return task;
 }
@@ -54,6 +76,8 @@ static struct slot *start(struct worker *worker, struct fractal_task *task, uint
 	slot->worker = worker;
 	slot->tiebreaker = scheduler.next_tiebreaker++;
 	slot->running = true;
+	scheduler.starts++;
+	worker->losses -= worker->losses && scheduler.live.first;
 	slot->published = slot->condemned = slot->discarded = slot->zoomed = false;
 	slot->children = NULL;
 	slot->nr_children = 0;

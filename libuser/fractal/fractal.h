@@ -105,6 +105,8 @@ struct worker {
 	struct task_list queue; /* the tasks whose hints name it */
 	bool looking; /* for a task */
 	uint16_t hint; /* of the task that it runs */
+	unsigned int losses; /* its tasks' recent conflicts; see dispatch.c */
+	uint64_t resting_until; /* a count of starts */
 	unsigned int nr_spare_tids;
 	uint32_t spare_tids[SPARE_TIDS];
 
@@ -125,7 +127,7 @@ struct scheduler {
 	uint32_t next_tiebreaker;
 	struct task_list live;
 	struct task_list queue; /* the splitters, and the tasks with no hint */
-	uint64_t arrivals;
+	uint64_t arrivals, starts;
 	uint16_t nr_live, nr_looking, nr_zoomed;
 	uint32_t nr_queued, nr_hinted; /* splitters are not counted */
 
@@ -164,6 +166,11 @@ static inline struct fractal_task *task_on(uint32_t tid)
 static inline bool is_doomed(const struct slot *slot)
 {
 	return state_of(slot->txn.tid) & HTMEMU_ABT;
+}
+
+static inline bool is_resting(const struct worker *worker)
+{
+	return scheduler.starts < worker->resting_until;
 }
 
 /* Adds the time since the worker's last charge to @account. */
@@ -262,6 +269,8 @@ bool sweep(struct worker *worker);
 
 /* dispatch.c: makes a task live, or says in @why_not what the worker is about to be. */
 struct slot *dispatch(struct worker *worker, enum activity *why_not);
+/* A task that the worker ran has lost a conflict. */
+void back_off_worker(struct worker *worker);
 
 /* enqueue.c: gives the root domain the tasks that were enqueued outside a run. */
 int adopt_waiting_tasks(struct domain *root);

@@ -68,7 +68,7 @@ static void let_signals_in(struct thread *thread)
 
 static void tell_the_others(void)
 {
-	if (scheduler.nr_looking && (scheduler.done || queue_earliest()))
+	if (scheduler.done || (scheduler.nr_looking && queue_earliest()))
 		core_store(&scheduler.news, scheduler.news + 1);
 }
 
@@ -77,8 +77,9 @@ static void wait_for_news(struct worker *worker, enum activity activity, unsigne
 {
 	uint32_t news = scheduler.news;
 
-	worker->looking = true;
-	scheduler.nr_looking++;
+	/* One that rests is not told of each task, nor are its own kept for it. */
+	worker->looking = !is_resting(worker);
+	scheduler.nr_looking += worker->looking;
 	spin_unlock(&scheduler.lock);
 
 	charge(worker, &worker->cycles[ACTIVITY_COMMITTED]);
@@ -92,7 +93,7 @@ static void wait_for_news(struct worker *worker, enum activity activity, unsigne
 
 	spin_lock(&scheduler.lock);
 	charge(worker, &worker->cycles[activity]);
-	scheduler.nr_looking--;
+	scheduler.nr_looking -= worker->looking;
 	worker->looking = false;
 	if (scheduler.news == news)
 		sweep(worker);
