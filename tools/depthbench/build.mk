@@ -1,0 +1,24 @@
+# SPDX-License-Identifier: MIT OR GPL-2.0-only
+
+DEPTHBENCH	:= $(BUILD)/bench/depthbench
+DEPTHBENCH_OBJS	:= $(call objects,tools/depthbench/*.c)
+
+$(DEPTHBENCH_OBJS): $(BUILD)/obj/%.o: %.c
+	$(call say,CC,$@)
+	$(Q)mkdir -p $(@D)
+	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -c -o $@ $<
+
+# Binding a symbol lazily would make the transaction that first calls it irrevocable.
+$(DEPTHBENCH): private override LDFLAGS += -Wl,-z,now
+$(DEPTHBENCH): $(DEPTHBENCH_OBJS) $(LIBHTMEMU)
+	$(call link,$(LINK_HTMEMU))
+
+-include $(DEPTHBENCH_OBJS:.o=.d)
+
+.PHONY: depthbench bench-depth
+
+depthbench: $(DEPTHBENCH)
+selftests: depthbench
+
+bench-depth: depthbench
+	$(Q)HTMEMU_POLICY=$${HTMEMU_POLICY:-cwstm} $(DEPTHBENCH) $(BENCH)
