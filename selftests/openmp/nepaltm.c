@@ -23,7 +23,7 @@ static struct {
 
 static bool members_have_own_sets(void)
 {
-	return !strongly_isolated() && !under_trap() && !option_is("backend", "kmod");
+	return !strongly_isolated() && !under_trap();
 }
 
 static void touch(int nr_lines, bool writes)
