@@ -42,6 +42,11 @@ static inline bool span_is_equal(const uint8_t *a, const uint8_t *b, unsigned in
 
 static inline void bytes_copy(uint8_t *to, const uint8_t *from, uint64_t bytes)
 {
+	if (bytes == ~0ULL) {
+		_Pragma("GCC unroll 8") for (unsigned int offset = 0; offset < LINE_SIZE;
+					     offset += 8) span_copy(to + offset, from + offset, 8);
+		return;
+	}
 	for_each_span(offset, span, bytes)
 		span_copy(to + offset, from + offset, span);
 }
@@ -61,20 +66,6 @@ static inline bool lines_are_equal(const uint8_t *a, const uint8_t *b)
 	_Pragma("GCC unroll 8") for (unsigned int offset = 0; offset < LINE_SIZE; offset += 8)
 		difference |= word_at(a, offset) ^ word_at(b, offset);
 	return !difference;
-}
-
-static inline uint64_t bytes_that_differ(const uint8_t *a, const uint8_t *b)
-{
-	const uint64_t low = 0x7f7f7f7f7f7f7f7f, gather = 0x0002040810204081;
-	uint64_t bytes = 0;
-
-	_Pragma("GCC unroll 8") for (unsigned int offset = 0; offset < LINE_SIZE; offset += 8)
-	{
-		uint64_t x = word_at(a, offset) ^ word_at(b, offset);
-
-		bytes |= ((((x & low) + low) | x) & ~low) * gather >> 56 << offset;
-	}
-	return bytes;
 }
 
 static inline bool bytes_are_equal(const uint8_t *a, const uint8_t *b, uint64_t bytes)

@@ -14,6 +14,7 @@ struct operand {
 
 /* The low four bits of a conditional jump's opcode. */
 enum condition {
+	IF_CARRY = 0x2,
 	IF_NO_CARRY = 0x3,
 	IF_EQUAL = 0x4,
 	IF_NOT_EQUAL = 0x5,

@@ -8,6 +8,9 @@
  *	cmp	A, 64 - size	; also misses if the operand crosses a line
  *	ja	miss
  *	add	A, where[B]	; only if the bytes can be elsewhere; the instruction then uses [A]
+ *
+ * That makes the load wait for the look-up, which is dear in a chain of pointers. So where few lines
+ * are elsewhere, a branch on WHERE_MOVED takes the place of the add, and A is worked out afresh.
  */
 #include "emit.h"
 #include "machine/guard.h"
@@ -97,6 +100,7 @@ struct check {
 	struct loan loan;
 	uint32_t access;
 	bool wants_address; /* in the first borrowed register, afterwards */
+	bool expects_in_place;
 };
 
 static bool is_rip_relative(const struct insn *insn)
@@ -203,6 +207,12 @@ static void handle_refusal(uint8_t **at, const struct check *check, uint8_t *bac
 						     HTMEMU_IRREVOCABLE_INSTRUCTION);
 }
 
+static struct operand int_field(struct operand field)
+{
+	field.zydis.mem.size = sizeof(int);
+	return field;
+}
+
 static void find_read_entry(uint8_t **at, int address, int entry)
 {
 	ASM(at, MOV, r32(entry), r32(address));
@@ -210,17 +220,25 @@ static void find_read_entry(uint8_t **at, int address, int entry)
 	ASM(at, AND, r32(entry), imm((READ_LINES - 1) * 8));
 }
 
-static void look_up_read(uint8_t **at, const struct check *check, uint8_t **miss)
+/* Returns the jump that a moved line takes, if there is one. */
+static uint8_t *look_up_read(uint8_t **at, const struct check *check, uint8_t **miss)
 {
 	int address = check->loan.gpr[0], entry = check->loan.gpr[1];
+	struct operand where = FIELD_AT(cache.read_where, entry, NO_INDEX);
+	uint8_t *moved = NULL;
 
 	find_read_entry(at, address, entry);
 	ASM(at, SUB, r64(address), FIELD_AT(cache.read_tag, entry, NO_INDEX));
 	ASM(at, CMP, r64(address), imm(LINE_SIZE - (check->access & MISS_SIZE)));
 	asm_jump(at, IF_ABOVE, *miss);
-	if (check->wants_address)
-		ASM(at, ADD, r64(address), FIELD_AT(cache.read_where, entry, NO_INDEX));
+	if (check->expects_in_place) {
+		ASM(at, TEST, int_field(where), imm(WHERE_MOVED));
+		moved = asm_jump(at, IF_NOT_EQUAL, *at);
+	} else if (check->wants_address) {
+		ASM(at, ADD, r64(address), where);
+	}
 	ASM(miss, ADD, r64(address), FIELD_AT(cache.read_tag, entry, NO_INDEX));
+	return moved;
 }
 
 static void look_up_write(uint8_t **at, const struct check *check, uint8_t **miss)
@@ -242,29 +260,6 @@ static void look_up_write(uint8_t **at, const struct check *check, uint8_t **mis
 	ASM(miss, ADD, r64(address), FIELD_AT(cache.write[0].tag, entry, NO_INDEX));
 }
 
-static struct operand int_field(struct operand field)
-{
-	field.zydis.mem.size = sizeof(int);
-	return field;
-}
-
-/* Keeps the address if it is wanted. */
-static void fill_read_entry(uint8_t **at, const struct check *check)
-{
-	int address = check->loan.gpr[0], entry = check->loan.gpr[1];
-	const struct operand fields[] = { FIELD_AT(cache.read_tag, entry, NO_INDEX),
-					  FIELD_AT(cache.read_where, entry, NO_INDEX) };
-
-	if (!check->wants_address)
-		ASM(at, AND, r64(address), imm(-(int64_t)LINE_SIZE));
-	find_read_entry(at, address, entry);
-	for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
-		ASM(at, MOV, fields[i], r64(address));
-		if (check->wants_address)
-			ASM(at, AND, fields[i], imm(-(int64_t)LINE_SIZE));
-	}
-}
-
 /* lazy_read() and cache_set_read(). Goes on to the miss handler if the line cannot be listed. */
 static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 {
@@ -272,13 +267,11 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 	uint8_t *diverted = NULL, *crosses, *off, *asked;
 
 	if (process_policy->buffering) {
-		ASM(at, MOV, r64(other), FIELD(cache.diverted));
-		ASM(at, ROR, r64(address), imm(HTMEMU_LINE_SHIFT));
-		ASM(at, BT, r64(other), r64(address));
-		ASM(at, SBB, r32(other), r32(other));
-		ASM(at, ROL, r64(address), imm(HTMEMU_LINE_SHIFT));
-		ASM(at, TEST, r32(other), r32(other));
-		diverted = asm_jump(at, IF_NOT_EQUAL, *at);
+		ASM(at, MOV, r32(other), r32(address));
+		ASM(at, SHR, r32(other), imm(HTMEMU_LINE_SHIFT));
+		ASM(at, AND, r32(other), imm(63));
+		ASM(at, BT, FIELD(cache.diverted), r64(other));
+		diverted = asm_jump(at, IF_CARRY, *at);
 	}
 	ASM(at, LEA, r32(other), mem(address, NO_INDEX, 0, (check->access & MISS_SIZE) - 1, 8));
 	ASM(at, XOR, r32(other), r32(address));
@@ -294,7 +287,10 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 	ASM(at, CMP, r32(other), int_field(FIELD(cache.filled.state)));
 	asked = asm_jump(at, IF_GREATER, *at);
 
-	fill_read_entry(at, check);
+	ASM(at, AND, r64(address), imm(-(int64_t)LINE_SIZE));
+	find_read_entry(at, address, other);
+	ASM(at, MOV, FIELD_AT(cache.read_tag, other, NO_INDEX), r64(address));
+	ASM(at, MOV, FIELD_AT(cache.read_where, other, NO_INDEX), r64(address));
 	asm_jump(at, ALWAYS, back);
 	if (diverted)
 		asm_aim(diverted, *at);
@@ -332,10 +328,28 @@ static bool can_hit(uint32_t access)
 	return size <= LINE_SIZE;
 }
 
+/* Follows the miss handler, which refuses no load that could have hit. */
+static void rejoin_with_address(const struct check *check, uint8_t *moved)
+{
+	uint8_t **hot = &check->emitter->hot, **cold = &check->emitter->cold;
+	int address = check->loan.gpr[0], entry = check->loan.gpr[1];
+
+	loan_restore_flags(hot, check->insn, &check->loan);
+	load_address(hot, check->insn, &check->loan);
+	loan_restore_flags(cold, check->insn, &check->loan);
+	asm_jump(cold, ALWAYS, *hot);
+
+	asm_aim(moved, *cold);
+	ASM(cold, ADD, r64(address), FIELD_AT(cache.read_where, entry, NO_INDEX));
+	ASM(cold, SUB, r64(address), imm(WHERE_MOVED));
+	loan_restore_flags(cold, check->insn, &check->loan);
+	asm_jump(cold, ALWAYS, *hot);
+}
+
 /* The address is in the first borrowed register. */
 static void emit_check(const struct check *check)
 {
-	uint8_t **hot = &check->emitter->hot, **cold = &check->emitter->cold;
+	uint8_t **hot = &check->emitter->hot, **cold = &check->emitter->cold, *moved = NULL;
 
 	if (check->access & MISS_BIT_OFFSET)
 		load_extra(hot, check);
@@ -347,13 +361,18 @@ static void emit_check(const struct check *check)
 	else if (check->access & MISS_WRITE)
 		look_up_write(hot, check, cold);
 	else
-		look_up_read(hot, check, cold);
+		moved = look_up_read(hot, check, cold);
 
-	if (lazy_allowed && check->access <= LINE_SIZE)
+	if (lazy_allowed && check->access <= LINE_SIZE &&
+	    (!check->wants_address || check->expects_in_place))
 		read_lazily(cold, check, *hot);
 	if (check->access & MISS_MASKED)
 		load_extra(cold, check);
 	call_miss_handler(cold, check);
+	if (moved) {
+		rejoin_with_address(check, moved);
+		return;
+	}
 	if (bytes_can_move() || check->access & MISS_ATOMIC)
 		handle_refusal(cold, check, *hot);
 	else
@@ -412,6 +431,7 @@ bool emit_access(struct emitter *emitter, const struct insn *insn)
 				 (bytes_can_move() && !stays_put),
 	};
 
+	check.expects_in_place = check.wants_address && !guarding();
 	/* How much these write depends on the CPU. */
 	if (checked && (insn->decoded.meta.category == ZYDIS_CATEGORY_XSAVE ||
 			insn->decoded.meta.category == ZYDIS_CATEGORY_XSAVEOPT))

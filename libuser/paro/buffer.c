@@ -11,8 +11,8 @@
  * Such code may also fill in its bytes and then publish them by a transaction. So once a new line may
  * have come from one, each copy is checked before its next use, or it could be looped on for ever.
  *
- * A line that has been copied and is stored to again is opened to all stores. Those are found by
- * comparing it with the copy.
+ * A line that has been copied and is stored to again is opened to stores of whole words. Those are
+ * found by comparing it with the copy.
  */
 #include "machine/guard.h"
 #include "paro.h"
@@ -64,8 +64,7 @@ static void fill(struct thread *thread, const struct line_slot *old, struct line
 static void make_whole(struct thread *thread, struct line_slot *old, struct line_slot *version)
 {
 	if (!old->whole) {
-		__builtin_memcpy(old->data, (const void *)access_home(thread, old->line),
-				 LINE_SIZE);
+		bytes_copy(old->data, (const uint8_t *)access_home(thread, old->line), ALL_BYTES);
 		compiler_barrier();
 		old->whole = true;
 	}
@@ -136,7 +135,8 @@ static uintptr_t read_slot(struct thread *thread, struct buffer *buffer, struct 
 	if (missing)
 		lend_copy(thread, buffer, old);
 	if (likely(!options.hit_rates))
-		cache_fill_read(&thread->cache, old->line, (uintptr_t)slot->data);
+		cache_fill_read(&thread->cache, old->line,
+				(uintptr_t)slot->data | (guarding() ? 0 : WHERE_MOVED));
 	return (uintptr_t)slot->data;
 }
 
@@ -188,6 +188,7 @@ static void try_writing(struct buffer *buffer, uintptr_t home)
 static struct line_slot *branch(struct thread *thread, struct buffer *buffer, uintptr_t line,
 				struct line_slot *old)
 {
+	bool read = thread->cache.read_tag[read_index(line)] == line;
 	struct line_slot *slot;
 
 	if (!old || !old->version) {
@@ -199,6 +200,7 @@ static struct line_slot *branch(struct thread *thread, struct buffer *buffer, ui
 	if (!slot->tag || !old->tag)
 		count(&thread->cpu, COUNT_OVERFLOWS);
 	divert(thread, line);
+	old->read |= read;
 	return slot;
 }
 
@@ -219,8 +221,8 @@ uintptr_t buffer_write(struct thread *thread, uintptr_t line, uint64_t bytes)
 		core_store(&slot->open, true);
 	core_store(&slot->bytes, slot->bytes | bytes);
 	if (likely(!options.hit_rates))
-		cache_allow_stores(&thread->cache, line, (uintptr_t)slot->data,
-				   slot->open ? ALL_BYTES : slot->bytes);
+		cache_allow_stores(&thread->cache, line, (uintptr_t)slot->data, slot->bytes,
+				   slot->open);
 	return (uintptr_t)slot->data;
 }
 
@@ -286,40 +288,12 @@ void buffer_drop_copies(struct thread *thread)
 		cache_flush(&thread->cache);
 }
 
-/*
- * A word's other bytes may be someone else's, and whoever reads it outside transactions must not
- * see it half written. So unless one store does just the changed bytes, it takes an atomic one.
- */
-static void write_changes(uint8_t *memory, const struct line_slot *old,
-			  const struct line_slot *version)
-{
-	uint64_t bytes = written_bytes(old, version);
-
-	for (unsigned int offset = 0; offset < LINE_SIZE; offset += 8) {
-		uint8_t changed = bytes >> offset;
-
-		if (changed == 0x03)
-			__builtin_memcpy(memory + offset, version->data + offset, 2);
-		else if (changed == 0xff || changed == 0x0f || changed == 0xf0 ||
-			 !(changed & (changed - 1)))
-			bytes_copy(memory + offset, version->data + offset, changed);
-		else
-			__sync_fetch_and_xor((uint64_t *)(memory + offset),
-					     word_at(old->data, offset) ^
-						     word_at(version->data, offset));
-	}
-}
-
 void buffer_write_back(struct thread *thread)
 {
 	for (const struct line_slot *old = buffer_of(thread)->cache.olds; old; old = old->older) {
-		const struct line_slot *version = old->version;
-		uint8_t *memory = (uint8_t *)guard_alias(old->line);
-
-		if (version && version->open)
-			write_changes(memory, old, version);
-		else if (version)
-			bytes_copy(memory, version->data, version->bytes);
+		if (old->version)
+			bytes_copy((uint8_t *)guard_alias(old->line), old->version->data,
+				   written_bytes(old, old->version));
 	}
 }
 

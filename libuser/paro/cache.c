@@ -164,7 +164,7 @@ struct line_slot *vcache_branch(struct version_cache *cache, struct line_slot *o
 	slot->depth = depth;
 	slot->p = p;
 	if (from) {
-		__builtin_memcpy(slot->data, from->data, sizeof(slot->data));
+		bytes_copy(slot->data, from->data, ~0ULL);
 		slot->bytes = from->bytes;
 		slot->whole = from->whole;
 		slot->open = from->open;
@@ -174,6 +174,22 @@ struct line_slot *vcache_branch(struct version_cache *cache, struct line_slot *o
 		core_store(tag, old->line | LINE_TN);
 	core_store(&old->version, slot);
 	return slot;
+}
+
+uint64_t written_bytes(const struct line_slot *old, const struct line_slot *version)
+{
+	uint64_t bytes = core_load(&version->bytes);
+
+	for (unsigned int offset = 0; offset < LINE_SIZE && version->open; offset += 8) {
+		uint8_t known = bytes >> offset;
+		bool changed = word_at(version->data, offset) != word_at(old->data, offset);
+
+		if (unlikely(known && known != 0xff))
+			changed = !bytes_are_equal(version->data + offset, old->data + offset,
+						   (uint8_t)~known);
+		bytes |= (changed ? 0xffULL : 0) << offset;
+	}
+	return bytes;
 }
 
 static void free_new(struct version_cache *cache, struct line_slot *slot)

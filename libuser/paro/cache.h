@@ -36,7 +36,7 @@ struct line_slot {
 	uint8_t p; /* TN: the P tag, which says what bit of the set index it flips */
 	bool read; /* TO: the line has been requested for reading */
 	bool whole; /* all of @data is filled in, from one copy of memory that the TO slot keeps */
-	bool open; /* TN: any byte may be stored to, so @bytes leaves out some that differ from TO's */
+	bool open; /* TN: whole words may be stored with no miss, and so be missing from @bytes */
 } __attribute__((aligned(HTMEMU_LINE_SIZE)));
 
 struct mapping_table {
@@ -62,14 +62,6 @@ struct version_cache {
 	struct overflow_pool pool;
 };
 
-static inline uint64_t written_bytes(const struct line_slot *old, const struct line_slot *version)
-{
-	uint64_t bytes = core_load(&version->bytes);
-
-	return core_load(&version->open) ? bytes | bytes_that_differ(version->data, old->data) :
-					   bytes;
-}
-
 /* cache.c */
 void vcache_init(struct version_cache *cache);
 /* The line's TO slot, or NULL. */
@@ -81,6 +73,7 @@ void vcache_unmark_read(struct version_cache *cache, uintptr_t line);
 struct line_slot *vcache_make_old(struct version_cache *cache, uintptr_t line);
 struct line_slot *vcache_branch(struct version_cache *cache, struct line_slot *old,
 				unsigned int depth);
+uint64_t written_bytes(const struct line_slot *old, const struct line_slot *version);
 /* A commit or an abort of the nested transaction at @depth. */
 void vcache_merge(struct version_cache *cache, unsigned int depth);
 void vcache_discard(struct version_cache *cache, unsigned int depth);

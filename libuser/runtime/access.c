@@ -87,7 +87,7 @@ static __always_inline uintptr_t read_line(struct thread *thread, uintptr_t line
 	uintptr_t where = line;
 
 	if (thread->cache.read_tag[read_index(line)] == line)
-		return thread->cache.read_where[read_index(line)];
+		return cache_read_where(&thread->cache, line);
 	if (is_buffered(thread, line))
 		return thread->policy->buffering->read(thread, line, bytes);
 	if (!lazy_read(&thread->cache.filled, line))

@@ -47,7 +47,7 @@ static __always_inline uint64_t load(const void *addr, size_t size)
 			   note_of(thread->tracer.ip = CALLER, size, false));
 	offset = address - thread->cache.read_tag[read_index(address)];
 	if (likely(offset <= LINE_SIZE - size)) {
-		address = thread->cache.read_where[read_index(address)] + offset;
+		address = cache_read_where(&thread->cache, address) + offset;
 	} else if (address % LINE_SIZE <= LINE_SIZE - size &&
 		   !(thread->cache.diverted & line_bit(line)) &&
 		   lazy_read(&thread->cache.filled, line)) {

@@ -24,6 +24,9 @@ struct write_entry {
 	uint64_t ready[WRITE_SIZES];
 };
 
+/* In @read_where, unless memory is guarded: the line is not at its own address. */
+#define WHERE_MOVED 1
+
 struct line_cache {
 	struct write_entry write[WRITE_LINES];
 	uintptr_t read_tag[READ_LINES];
@@ -62,6 +65,11 @@ static inline void cache_set_read(struct line_cache *cache, uintptr_t line, uint
 {
 	cache->read_tag[read_index(line)] = line;
 	cache->read_where[read_index(line)] = where;
+}
+
+static inline uintptr_t cache_read_where(const struct line_cache *cache, uintptr_t address)
+{
+	return cache->read_where[read_index(address)] & ~(uintptr_t)WHERE_MOVED;
 }
 
 static inline void cache_fill_read(struct line_cache *cache, uintptr_t line, uintptr_t where)
@@ -113,11 +121,15 @@ static inline void cache_allow_bytes(struct write_entry *entry, uint64_t bytes)
 }
 
 static inline void cache_allow_stores(struct line_cache *cache, uintptr_t line, uintptr_t where,
-				      uint64_t bytes)
+				      uint64_t bytes, bool any_word)
 {
-	if (cache->write[write_index(line)].tag != line)
+	struct write_entry *entry = &cache->write[write_index(line)];
+
+	if (entry->tag != line)
 		cache_fill_write(cache, line, where);
-	cache_allow_bytes(&cache->write[write_index(line)], bytes);
+	cache_allow_bytes(entry, bytes);
+	if (any_word)
+		entry->ready[__builtin_ctz(sizeof(uint64_t))] |= 0x0101010101010101;
 }
 
 void cache_flush_used(struct line_cache *cache);
