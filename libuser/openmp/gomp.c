@@ -65,43 +65,44 @@ INTERPOSE(IN_TRANSACTION, void, GOMP_parallel,
 	  (region_fn * fn, void *data, unsigned int size, unsigned int flags),
 	  (fn, data, size, flags), team_run(fn, data, size, NULL))
 
-/* A loop with a chunk size passes it as the arguments after @kind say. */
-#define LOOP(kind, schedule, size, ...)                                                            \
-	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_##kind##_start,                                  \
-		  (long start, long end, long step, __VA_OPT__(long __VA_ARGS__, ) long *from,     \
-		   long *to),                                                                      \
-		  (start, end, step, __VA_OPT__(__VA_ARGS__, ) from, to),                          \
-		  first(signed_loop(start, end, step, schedule, size), from, to))                  \
-	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_##kind##_next, (long *from, long *to),           \
-		  (from, to), next(from, to))                                                      \
-	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_ull_##kind##_start,                              \
-		  (bool up, ull start, ull end, ull step, __VA_OPT__(ull __VA_ARGS__, ) ull *from, \
-		   ull *to),                                                                       \
-		  (up, start, end, step, __VA_OPT__(__VA_ARGS__, ) from, to),                      \
-		  first(unsigned_loop(up, start, end, step, schedule, size), from, to))            \
-	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_ull_##kind##_next, (ull * from, ull * to),       \
+/* For @chunked: whether a loop's functions take a chunk size. */
+#define CHUNKED(chunk) chunk,
+#define UNCHUNKED(chunk)
+
+#define LOOP(kind, schedule, size, chunked)                                                       \
+	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_##kind##_start,                                 \
+		  (long start, long end, long step, chunked(long chunk) long *from, long *to),    \
+		  (start, end, step, chunked(chunk) from, to),                                    \
+		  first(signed_loop(start, end, step, schedule, size), from, to))                 \
+	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_##kind##_next, (long *from, long *to),          \
+		  (from, to), next(from, to))                                                     \
+	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_ull_##kind##_start,                             \
+		  (bool up, ull start, ull end, ull step, chunked(ull chunk) ull *from, ull *to), \
+		  (up, start, end, step, chunked(chunk) from, to),                                \
+		  first(unsigned_loop(up, start, end, step, schedule, size), from, to))           \
+	INTERPOSE(IN_ATOMIC_TEAM, bool, GOMP_loop_ull_##kind##_next, (ull * from, ull * to),      \
 		  (from, to), next(from, to))
 
-#define PARALLEL_LOOP(kind, schedule, size, ...)                                           \
-	LOOP(kind, schedule, size __VA_OPT__(, __VA_ARGS__))                               \
+#define PARALLEL_LOOP(kind, schedule, size, chunked)                                       \
+	LOOP(kind, schedule, size, chunked)                                                \
 	INTERPOSE(IN_TRANSACTION, void, GOMP_parallel_loop_##kind,                         \
 		  (region_fn * fn, void *data, unsigned int threads, long start, long end, \
-		   long step, __VA_OPT__(long __VA_ARGS__, ) unsigned int flags),          \
-		  (fn, data, threads, start, end, step, __VA_OPT__(__VA_ARGS__, ) flags),  \
+		   long step, chunked(long chunk) unsigned int flags),                     \
+		  (fn, data, threads, start, end, step, chunked(chunk) flags),             \
 		  run_loop(fn, data, threads, signed_loop(start, end, step, schedule, size)))
 
-PARALLEL_LOOP(static, SCHEDULE_STATIC, chunk, chunk)
-PARALLEL_LOOP(dynamic, SCHEDULE_DYNAMIC, chunk, chunk)
-PARALLEL_LOOP(nonmonotonic_dynamic, SCHEDULE_DYNAMIC, chunk, chunk)
-PARALLEL_LOOP(guided, SCHEDULE_GUIDED, chunk, chunk)
-PARALLEL_LOOP(nonmonotonic_guided, SCHEDULE_GUIDED, chunk, chunk)
-PARALLEL_LOOP(runtime, SCHEDULE_RUNTIME, 0)
-PARALLEL_LOOP(nonmonotonic_runtime, SCHEDULE_RUNTIME, 0)
-PARALLEL_LOOP(maybe_nonmonotonic_runtime, SCHEDULE_RUNTIME, 0)
-LOOP(ordered_static, SCHEDULE_ORDERED, 0, chunk)
-LOOP(ordered_dynamic, SCHEDULE_ORDERED, 0, chunk)
-LOOP(ordered_guided, SCHEDULE_ORDERED, 0, chunk)
-LOOP(ordered_runtime, SCHEDULE_ORDERED, 0)
+PARALLEL_LOOP(static, SCHEDULE_STATIC, chunk, CHUNKED)
+PARALLEL_LOOP(dynamic, SCHEDULE_DYNAMIC, chunk, CHUNKED)
+PARALLEL_LOOP(nonmonotonic_dynamic, SCHEDULE_DYNAMIC, chunk, CHUNKED)
+PARALLEL_LOOP(guided, SCHEDULE_GUIDED, chunk, CHUNKED)
+PARALLEL_LOOP(nonmonotonic_guided, SCHEDULE_GUIDED, chunk, CHUNKED)
+PARALLEL_LOOP(runtime, SCHEDULE_RUNTIME, 0, UNCHUNKED)
+PARALLEL_LOOP(nonmonotonic_runtime, SCHEDULE_RUNTIME, 0, UNCHUNKED)
+PARALLEL_LOOP(maybe_nonmonotonic_runtime, SCHEDULE_RUNTIME, 0, UNCHUNKED)
+LOOP(ordered_static, SCHEDULE_ORDERED, 0, CHUNKED)
+LOOP(ordered_dynamic, SCHEDULE_ORDERED, 0, CHUNKED)
+LOOP(ordered_guided, SCHEDULE_ORDERED, 0, CHUNKED)
+LOOP(ordered_runtime, SCHEDULE_ORDERED, 0, UNCHUNKED)
 
 /* Sections are a dynamic loop that counts from 1. */
 static struct loop sections(unsigned int count)

@@ -20,7 +20,7 @@ typedef void copy_fn(void *to, void *from);
 static void run(task_fn *fn, void *data, copy_fn *copy, long size, long align,
 		const uint64_t *bounds)
 {
-	char room[copy ? size + align : 1];
+	char *room = __builtin_alloca(copy ? size + align : 1);
 	uint64_t *own = copy ? (void *)align_down((uintptr_t)room + align - 1, align) : data;
 
 	if (copy)

@@ -133,8 +133,8 @@ static void find_places(struct place *places, unsigned int levels)
 static void run_members(struct thread *thread, struct team *team, const struct controls *controls,
 			struct job job, const struct loop *loop)
 {
-	struct member members[team->size];
-	struct place places[controls->level];
+	struct member *members = __builtin_alloca(team->size * sizeof(*members));
+	struct place *places = __builtin_alloca(controls->level * sizeof(*places));
 
 	if (!team->opener)
 		find_places(places, controls->level);
@@ -148,6 +148,7 @@ static void run_members(struct thread *thread, struct team *team, const struct c
 			tasks_hand_over(thread, &job);
 	}
 	tasks_run_and_join(thread, &job);
+	team->places = NULL;
 }
 
 void gate_team_run(void (*fn)(void *data), void *data, unsigned int size, const struct loop *loop)
