@@ -54,6 +54,14 @@ static void wait_for_turn(struct thread *thread, uintptr_t line)
 	}
 }
 
+/* liburcu would register the thread here, where libc must not be called. */
+static void query_begin(void)
+{
+	if (unlikely(!URCU_TLS(urcu_bp_reader)))
+		die("a transaction outlived its thread's destructors; commit it before they run");
+	urcu_bp_read_lock();
+}
+
 /* The highest ancestors, or selves, that the two do not share. NULL for one that has none. */
 struct parting {
 	struct vertex *own, *other;
@@ -172,7 +180,7 @@ static struct entry *push(struct thread *thread, struct access access)
 		if (unlikely(thread_is_kicked(thread)) && !access.unopposed)
 			abort_if_lost(thread);
 		access.vertex = acting_vertex(thread, access.lane);
-		urcu_bp_read_lock();
+		query_begin();
 		granted = stack_access(&access);
 		if (unlikely(!granted) && contend(&contest, &access, &since))
 			claim_turn(access.lane, access.line);
@@ -264,7 +272,7 @@ static bool clear_the_way(struct contest *contest, struct vertex *own)
 {
 	bool clear = true;
 
-	urcu_bp_read_lock();
+	query_begin();
 	for (unsigned int i = 0; i < core_load(&nr_threads); i++) {
 		for (struct lane *lane = core_load(&current_lanes[i]); lane; lane = lane->outer) {
 			struct parting parting = part(own, core_load(&lane->innermost));

@@ -250,23 +250,27 @@ TEST(unseen_by_a_thread_that_privatizes)
 	EXPECT_EQ(REUSED, data.value);
 }
 
+static void allocate_node(long value)
+{
+	shared.node = malloc(sizeof(*shared.node));
+	WRITE_ONCE(shared.node->value, value);
+}
+
 /* The allocator hands out the block that it was given last. */
 static long value_in_reused_block(void)
 {
-	struct line *block = opaque(malloc(sizeof(*block)));
 	long value;
 
-	WRITE_ONCE(block->value, REUSED);
+	allocate_node(REUSED);
 	htm_begin();
-	value = READ_ONCE(block->value);
+	value = READ_ONCE(shared.node->value);
 	htm_commit();
-	free(block);
 	return value;
 }
 
 TEST(never_lands_in_a_block_that_a_commit_freed)
 {
-	shared.node = opaque(calloc(1, sizeof(*shared.node)));
+	allocate_node(CLEAN);
 	htm_begin();
 	leave_dirt();
 	free(shared.node);
@@ -280,14 +284,14 @@ TEST(never_lands_in_a_block_that_an_abort_freed)
 	htm_begin();
 	htm_begin();
 	if (pass(ATTEMPTS) == 1) {
-		shared.node = opaque(malloc(sizeof(*shared.node)));
+		allocate_node(CLEAN);
 		leave_dirt();
 		htm_restart();
 	}
-	shared.node = opaque(calloc(1, sizeof(*shared.node)));
+	shared.node = calloc(1, sizeof(*shared.node));
 	htm_commit();
 	htm_commit();
-	EXPECT_EQ(0, shared.node->value);
+	EXPECT_EQ(0, READ_ONCE(shared.node->value));
 	EXPECT_EQ(2, htm_counter("aborts_restart"));
 }
 
@@ -295,8 +299,7 @@ TEST(unseen_by_realloc)
 {
 	struct line *moved;
 
-	shared.node = opaque(malloc(sizeof(*shared.node)));
-	shared.node->value = CLEAN;
+	allocate_node(CLEAN);
 	htm_begin();
 	leave_dirt();
 	moved = realloc(shared.node, PAGE_BYTES);

@@ -32,7 +32,7 @@ struct driver {
 	struct tally tally;
 };
 
-void model_start(const struct shape *shape);
+void model_start(const struct shape *wanted);
 /* Takes steps and compares answers, until the tree has all its transactions. */
 void model_drive(struct driver *driver);
 

@@ -27,13 +27,7 @@ static void grow(struct shape shape, long trees, int nr_drivers)
 	}
 }
 
-#define TOTAL(field)                                   \
-	({                                             \
-		long sum = 0;                          \
-		for (int i = 0; i < NR_DRIVERS; i++)   \
-			sum += drivers[i].tally.field; \
-		sum;                                   \
-	})
+#define TOTAL(field) (drivers[0].tally.field + drivers[1].tally.field + drivers[2].tally.field)
 
 static void check_answers(struct __test_metadata *_metadata)
 {
