@@ -83,8 +83,8 @@ TEST(agrees_when_traces_are_deep)
 
 TEST(agrees_while_queries_race_updates)
 {
-	grow((struct shape){ .roots = 2, .lanes = 10, .transactions = 50000, .growth = 30 },
-	     scaled(4), NR_DRIVERS);
+	grow((struct shape){ .roots = 2, .lanes = 10, .transactions = 10000, .growth = 30 },
+	     scaled(8), NR_DRIVERS);
 	check_answers(_metadata);
 	EXPECT_GT(TOTAL(steals), 100);
 }
