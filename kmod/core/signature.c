@@ -117,13 +117,26 @@ static bool exact_move(const struct signature *sig, __u64 head)
 	return true;
 }
 
+/* Moving costs as much as inserting, and a set is often as large as the one before it. */
+static __u8 first_order(const struct signature *sig)
+{
+	__u32 expected = core_load(&sig->shared->last_count);
+	__u8 order = SIG_MIN_ORDER;
+
+	while (order < SIG_MAX_ORDER && expected >= 1U << (order - 2))
+		order++;
+	if (order > SIG_MIN_ORDER)
+		core_store(&sig->shared->orders, core_load(&sig->shared->orders) | 1U << order);
+	return order;
+}
+
 static bool exact_insert(const struct signature *sig, __u64 line)
 {
 	__u64 head = core_load(&sig->shared->head);
 	__u8 order = head;
 
 	if (!order) {
-		head |= SIG_MIN_ORDER;
+		head |= first_order(sig);
 		core_store(&sig->shared->head, head);
 	} else if (!head_has_table(head)) {
 		return false;
@@ -163,6 +176,7 @@ void sig_reset(struct signature sig)
 
 	head = head_tag(head);
 	core_store(&sig.shared->head, head);
+	core_store(&sig.shared->last_count, core_load(&sig.shared->count));
 	core_store(&sig.shared->count, 0);
 	if (sig.core->filter.kind == HTMEMU_FILTER_BLOOM)
 		clear_words(&sig, bloom_words(&sig));
