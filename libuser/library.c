@@ -12,11 +12,11 @@ static const struct policy *const policies[] = {
 	[POLICY_FANTM] = &fantm_policy,
 	[POLICY_FRACTAL] = &fractal_policy,
 	[POLICY_PARO] = &paro_policy,
+	[POLICY_CWSTM] = &cwstm_policy,
+	[POLICY_NEPALTM] = &nepaltm_policy,
 	[POLICY_REQUESTER_WINS] = &requester_wins_policy,
 	[POLICY_REQUESTER_STALLS] = &requester_stalls_policy,
 	[POLICY_COMMITTER_WINS] = &committer_wins_policy,
-	[POLICY_CWSTM] = &cwstm_policy,
-	[POLICY_NEPALTM] = &nepaltm_policy,
 };
 
 static long first_process;

@@ -23,11 +23,11 @@ static const char *const policies[] = {
 	[POLICY_FANTM] = "fantm",
 	[POLICY_FRACTAL] = "fractal",
 	[POLICY_PARO] = "paro",
+	[POLICY_CWSTM] = "cwstm",
+	[POLICY_NEPALTM] = "nepaltm",
 	[POLICY_REQUESTER_WINS] = "requester-wins",
 	[POLICY_REQUESTER_STALLS] = "requester-stalls",
 	[POLICY_COMMITTER_WINS] = "committer-wins",
-	[POLICY_CWSTM] = "cwstm",
-	[POLICY_NEPALTM] = "nepaltm",
 };
 
 static const char *const captures[] = {
