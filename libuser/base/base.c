@@ -30,6 +30,15 @@ static void complain(const char *format, va_list args)
 	sys(write, STDERR_FILENO, text, length + 1);
 }
 
+void caution(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	complain(format, args);
+	va_end(args);
+}
+
 void die(const char *format, ...)
 {
 	va_list args;

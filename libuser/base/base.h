@@ -79,6 +79,7 @@ static inline uintptr_t thread_pointer(void)
 }
 
 /* Prints "htmemu: " and the message. die() raises SIGABRT; refuse() exits with status 2. */
+void caution(const char *format, ...) __attribute__((format(printf, 1, 2)));
 noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));
 noreturn void refuse(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

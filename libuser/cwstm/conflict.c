@@ -223,7 +223,6 @@ static struct entry *acquire(struct thread *thread, uintptr_t line, enum htmemu_
 	/* The signatures also give the tracepoints their set sizes. */
 	if (guarding() || unlikely(thread->tracer.on))
 		claim_from_plain_code(thread, line, access);
-	thread->request_is_new = false;
 	wait_for_turn(thread, line);
 	entry = push(thread, access_to(thread, line, access == HTMEMU_WRITE));
 	abort_if_doomed(thread);

@@ -23,8 +23,7 @@ static void *look_up(const char *name)
 void openmp_start(void)
 {
 	if (!in_range(library_image, (uintptr_t)dlsym(RTLD_DEFAULT, "GOMP_parallel")))
-		dprintf(STDERR_FILENO,
-			"htmemu: libgomp is linked first, so parallel regions cannot work inside transactions; put -lhtmemu before -lgomp\n");
+		caution("libgomp is linked first, so parallel regions cannot work inside transactions; put -lhtmemu before -lgomp");
 }
 
 void *libgomp_function(struct gomp_function *function)

@@ -151,6 +151,15 @@ static void run_members(struct thread *thread, struct team *team, const struct c
 	team->places = NULL;
 }
 
+/* Not fatal, because GCC makes the same call at the end of a static loop that it has skipped. */
+static void warn_of_barrier(void)
+{
+	static bool warned;
+
+	if (!__atomic_exchange_n(&warned, true, __ATOMIC_RELAXED))
+		caution("'omp barrier' is not allowed inside a transaction; end the parallel region there, and open another. If it only ends an empty 'omp for', no harm is done");
+}
+
 void gate_team_run(void (*fn)(void *data), void *data, unsigned int size, const struct loop *loop)
 {
 	struct thread *thread = enter_from("omp parallel");
@@ -171,10 +180,8 @@ void gate_team_run(void (*fn)(void *data), void *data, unsigned int size, const 
 	run_members(thread, &team, &controls,
 		    (struct job){ .fn = (void (*)(void))fn, .arg = data, .count = 1 }, loop);
 
-	/* GCC ends a static loop with the same call as it makes for a barrier. */
 	if (team.met_barrier && !team.met_loop)
-		gate_team_refuse(
-			"'omp barrier' is not allowed inside a transaction; end the parallel region there, and open another. If it ends an empty 'omp for', give that 'nowait' or a signed variable");
+		warn_of_barrier();
 	runtime_leave(thread);
 }
 

@@ -92,7 +92,6 @@ struct thread {
 	uint32_t tid; /* that of @txn */
 	bool stepping; /* carrying out one displaced instruction */
 	char block_syscalls; /* the selector for syscall user dispatch */
-	bool request_is_new; /* its TMB did not hold the line that it is contesting */
 	bool bouncing; /* @bounce holds a store */
 	bool all_in_place; /* its transaction is on a stack whose bounds are unknown */
 	bool prepared; /* has begun a transaction */

@@ -31,12 +31,47 @@ static void expect_refusal(struct __test_metadata *_metadata, void (*bug)(void),
 	}                                                    \
 	static void name##_body(void)
 
-REFUSAL(barrier_in_a_team, "'omp barrier' is not allowed inside a transaction")
+static void meet_barriers(void)
 {
+	htm_begin();
+	for (int i = 0; i < 2; i++) {
+#pragma omp parallel num_threads(TEAM)
+		{
+#pragma omp barrier
+		}
+	}
+	htm_commit();
+}
+
+TEST(barrier_in_a_team_gets_one_warning)
+{
+	struct ending ending = run_process(meet_barriers);
+
+	EXPECT_EQ(0, ending.status);
+	EXPECT_EQ(&ending.output[0], strstr(ending.output, "htmemu: 'omp barrier' is not allowed"));
+	EXPECT_EQ(NULL, strstr(ending.output + 1, "htmemu: "));
+}
+
+static void loop_over_nothing(void)
+{
+	size_t count = eight - 8;
+
+	htm_begin();
 #pragma omp parallel num_threads(TEAM)
 	{
-#pragma omp barrier
+#pragma omp for schedule(static)
+		for (size_t i = 0; i < count; i++)
+			words[i]++;
+#pragma omp master
+		words[0]++;
 	}
+	htm_commit();
+	exit(words[0] != 1);
+}
+
+TEST(barrier_of_an_empty_loop_is_not_refused)
+{
+	EXPECT_EQ(0, run_process(loop_over_nothing).status);
 }
 
 REFUSAL(single_in_a_team, "'omp single' is not allowed")
