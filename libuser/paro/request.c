@@ -90,23 +90,37 @@ static uint32_t carry_out(struct request *request, const struct rival *rival, en
 }
 
 /* A doomed rival that is pinned will never commit. It matters only if it has stores to undo. */
-static uint32_t judge_rivals(struct request *request, bool readers)
+static bool must_wait_for(struct request *request, const struct rival *rival)
 {
+	if (rival->state & HTMEMU_ABT)
+		return rival->wrote_in_place || nodes[rival->tid].thread->all_in_place;
+	return carry_out(request, rival, rules()->judge(request, rival));
+}
+
+/*
+ * Readers come first: a store has to follow them, but may go either side of another store. A writer
+ * can turn into a reader at any time, so the second pass takes all that the first has left.
+ */
+static uint32_t judge_rivals(struct request *request)
+{
+	struct tids left = request->contest.holders;
 	struct rival rival;
 	uint32_t tid;
 
 	for_each_in(tid, &request->contest.holders) {
-		if (!meet(request, tid, &rival) || rival.read != readers)
+		if (!meet(request, tid, &rival) || !rival.read)
 			continue;
-		if (rival.state & HTMEMU_ABT ?
-			    rival.wrote_in_place || nodes[tid].thread->all_in_place :
-			    carry_out(request, &rival, rules()->judge(request, &rival)))
+		if (must_wait_for(request, &rival))
+			return tid;
+		left.words[tid / 64] &= ~tid_bit(tid);
+	}
+	for_each_in(tid, &left) {
+		if (meet(request, tid, &rival) && must_wait_for(request, &rival))
 			return tid;
 	}
 	return 0;
 }
 
-/* Readers come first: a store has to follow them, but may go either side of another store. */
 static uint32_t settle(struct request *request)
 {
 	struct node *node = &nodes[request->tid];
@@ -118,7 +132,7 @@ static uint32_t settle(struct request *request)
 		return 0;
 
 	core_store(&node->status, STATUS_CONTENDED);
-	blocker = survey(request) ?: judge_rivals(request, true) ?: judge_rivals(request, false);
+	blocker = survey(request) ?: judge_rivals(request);
 	if (blocker && request->fresh) {
 		node->wanted_line = request->contest.line;
 		node->wanted_access = request->contest.access;

@@ -178,4 +178,37 @@ TEST(money_is_neither_made_nor_lost)
 	       counted("conflict_aborts"), counted("forwarded"), counted("serial"));
 }
 
+#define TICKETS 150000
+
+static struct {
+	volatile long stamp, next;
+} __attribute__((aligned(64))) dispenser;
+
+/* Thread 0 turns from a blind writer of the line into its reader while thread 1 is asking for it. */
+static void take_tickets(long thread, void *arg)
+{
+	uint64_t random = *(uint64_t *)arg + thread;
+
+	for (long i = 0; i < scaled(TICKETS); i++) {
+		unsigned int delay = random_below(&random, 256);
+
+		htm_begin();
+		if (thread == 0) {
+			dispenser.stamp = i;
+			dawdle(delay);
+		}
+		dispenser.next++;
+		htm_commit();
+		dawdle(delay);
+	}
+}
+
+TEST(a_writer_that_begins_to_read_is_still_a_rival)
+{
+	uint64_t seed = pick_seed();
+
+	run_threads(2, take_tickets, &seed);
+	EXPECT_EQ(2 * scaled(TICKETS), dispenser.next);
+}
+
 TEST_HARNESS_MAIN

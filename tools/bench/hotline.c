@@ -223,8 +223,10 @@ int main(int argc, char **argv)
 	parse_arguments(argc, argv);
 	seconds = run_tellers();
 	for (unsigned int i = 0; i < settings.threads; i++) {
-		if (!books_are_right(i) || !tickets_are_right(tellers[i].counter))
-			errx(EXIT_FAILURE, "thread %u's result differs from a serial run's", i);
+		if (!books_are_right(i))
+			errx(EXIT_FAILURE, "thread %u's books differ from a serial run's", i);
+		if (!tickets_are_right(tellers[i].counter))
+			errx(EXIT_FAILURE, "a ticket was lost, or given out twice");
 		timed += tellers[i].transactions - WARM_UP;
 	}
 	printf("%.0f ns per transaction, over %" PRIu64 " checked transactions\n",
