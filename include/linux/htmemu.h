@@ -256,7 +256,7 @@ struct htmemu_sig {
 	__u64 pad0[7];
 	__u32 count; /* the owner's */
 	__u32 orders; /* the owner's: a bit for each table size used since the epoch wrapped */
-	__u32 last_count; /* the owner's: before the last reset. It sizes the next table. */
+	__u32 recent_count; /* the owner's: the largest count of late. It sizes the next table. */
 	__u32 pad1[13];
 };
 

@@ -120,7 +120,7 @@ static bool exact_move(const struct signature *sig, __u64 head)
 /* Moving costs as much as inserting, and a set is often as large as the one before it. */
 static __u8 first_order(const struct signature *sig)
 {
-	__u32 expected = core_load(&sig->shared->last_count);
+	__u32 expected = core_load(&sig->shared->recent_count);
 	__u8 order = SIG_MIN_ORDER;
 
 	while (order < SIG_MAX_ORDER && expected >= 1U << (order - 2))
@@ -167,6 +167,15 @@ static void exact_wrap(const struct signature *sig)
 	clear_words(sig, 2U << (31 - __builtin_clz(orders | 1U << SIG_MIN_ORDER)));
 }
 
+/* It fades slowly, because a TMB may serve large and small transactions in turn. */
+static void remember_size(struct htmemu_sig *shared)
+{
+	__u32 count = core_load(&shared->count);
+	__u32 faded = core_load(&shared->recent_count) / 8 * 7;
+
+	core_store(&shared->recent_count, count > faded ? count : faded);
+}
+
 void sig_reset(struct signature sig)
 {
 	__u64 head = core_load(&sig.shared->head);
@@ -176,7 +185,7 @@ void sig_reset(struct signature sig)
 
 	head = head_tag(head);
 	core_store(&sig.shared->head, head);
-	core_store(&sig.shared->last_count, core_load(&sig.shared->count));
+	remember_size(sig.shared);
 	core_store(&sig.shared->count, 0);
 	if (sig.core->filter.kind == HTMEMU_FILTER_BLOOM)
 		clear_words(&sig, bloom_words(&sig));

@@ -99,7 +99,8 @@ static __always_inline enum sig_probe exact_probe(const struct signature *sig, _
 						  __u64 line, __u32 *word)
 {
 	__u32 size = 1U << (__u8)head;
-	__u32 slot = line_hash(line) >> (64 - (__u8)head);
+	/* Neighbouring lines get neighbouring words, so that a scan seldom misses the CPU's cache. */
+	__u32 slot = (line_hash(line / 8) >> (64 - (__u8)head)) ^ line % 8;
 	__u64 wanted = head_tag(head) | line;
 
 	for (__u32 i = 0; i < SIG_MAX_PROBES; i++) {
