@@ -98,7 +98,7 @@ const struct call *store_first(const struct store *store)
 
 void store_pop(struct store *store)
 {
-	if (store_first(store) == store->heap)
+	if (store->heap && store_first(store) == store->heap)
 		heap_pop(store);
 	else
 		drop_oldest(store);

@@ -135,7 +135,7 @@ static uintptr_t access_masked(struct thread *thread, uintptr_t address, uint64_
 			       enum htmemu_access access)
 {
 	uintptr_t offset = address % LINE_SIZE, line = address - offset, where[2];
-	const uint64_t bytes[2] = { mask << offset, offset ? mask >> (LINE_SIZE - offset) : 0 };
+	const uint64_t bytes[2] = { mask << offset, mask >> 1 >> (LINE_SIZE - 1 - offset) };
 
 	/* A policy may let go of the first line while it waits for the second. */
 	do {
@@ -218,6 +218,7 @@ static size_t part_in_line(uintptr_t address, size_t size)
 	return size < room ? size : room;
 }
 
+/* NOLINTBEGIN(clang-analyzer-*Null*): an access within one line always has a place. */
 static void copy_bytes(void *to, const void *from, size_t size)
 {
 	size_t done = 0;
@@ -227,6 +228,7 @@ static void copy_bytes(void *to, const void *from, size_t size)
 	for (; done < size; done++)
 		((char *)to)[done] = ((const char *)from)[done];
 }
+/* NOLINTEND(clang-analyzer-*Null*) */
 
 static void note_access(struct thread *thread, uintptr_t address, size_t size, bool write)
 {
