@@ -119,7 +119,7 @@ help:
 	@echo 'check      run the selftests; TESTS="NAME..." picks some, KERNEL=6.12 the guest'
 	@echo 'selftests  only build them'
 	@echo 'bench      run the benchmarks'
-	@echo 'bench-X    those for X: tasks, paro, depth, oo7 or report'
+	@echo 'bench-X    those for X: policies, tasks, paro, depth, oo7 or report'
 	@echo 'module     build htmemu.ko for the running kernel, or the one in KDIR'
 	@echo 'load       build it and load it'
 	@echo 'lint       run the linters; FILES="PATH..." picks some files'

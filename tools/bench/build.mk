@@ -29,4 +29,9 @@ selftests: benchmarks
 bench: benchmarks
 	$(Q)tools/bench/run.sh --build $(BUILD) $(BENCH)
 
+.PHONY: bench-policies
+
+bench-policies: benchmarks
+	$(Q)tools/bench/policies.sh $(BUILD)
+
 include tools/bench/hotline.mk

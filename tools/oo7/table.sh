@@ -56,17 +56,17 @@ echo '|'
 printf '|---%.0s' 1 2 3 4 "${columns[@]}"
 echo '|'
 
-row 1 1 100 1 60
+row 1 1 100 1 200
 alone=("${rates[@]}")
-row 1 2 100 1 60
+row 1 2 100 1 200
 team=("${rates[@]}")
-row 1 1 50 1 10
-row 1 2 50 1 10
+row 1 1 50 1 30
+row 1 2 50 1 30
 for reads in 80 50 20; do
-	row 2 1 "$reads" 4 10
+	row 2 1 "$reads" 4 30
 done
-row 2 1 80 1 5
-row 2 2 80 4 5
+row 2 1 80 1 15
+row 2 2 80 4 15
 
 printf '\nRead-only, a team of 2 over a team of 1:\n'
 for i in "${!columns[@]}"; do
