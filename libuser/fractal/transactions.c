@@ -113,16 +113,12 @@ static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t l
 
 static void acquire_to_read(struct thread *thread, uintptr_t line)
 {
-	if (unlikely(!request_is_unopposed(thread, line, HTMEMU_READ)))
-		contend(thread, line, HTMEMU_READ);
-	abort_if_doomed(thread);
+	request_or_contend(thread, line, HTMEMU_READ, contend);
 }
 
 static void acquire_to_write(struct thread *thread, uintptr_t line)
 {
-	if (unlikely(!request_is_unopposed(thread, line, HTMEMU_WRITE)))
-		contend(thread, line, HTMEMU_WRITE);
-	abort_if_doomed(thread);
+	request_or_contend(thread, line, HTMEMU_WRITE, contend);
 }
 
 /* One that lost a conflict will wait its turn anyway. */

@@ -39,6 +39,16 @@ static __always_inline bool request_is_unopposed(struct thread *thread, uintptr_
 	return request_on_is_unopposed(thread, thread->tid, line, access);
 }
 
+/* A whole request, for a policy whose @contend returns once the line is the requester's. */
+static __always_inline void request_or_contend(
+	struct thread *thread, uintptr_t line, enum htmemu_access access,
+	void (*contend)(struct thread *thread, uintptr_t line, enum htmemu_access access))
+{
+	if (unlikely(!request_is_unopposed(thread, line, access)))
+		contend(thread, line, access);
+	abort_if_doomed(thread);
+}
+
 /* Finds the holders afresh. False if there are none. */
 bool contest_probe(struct contest *contest);
 /* The requester wins against @holder, whose state word was @state. False if that is privileged. */
