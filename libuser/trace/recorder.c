@@ -65,16 +65,13 @@ static struct spool *map_spool(const char *path)
 
 bool recorder_attach(void)
 {
-	static const char warning[] =
-		"htmemu: this process will not be recorded: its "
-		"'htmemu record' has ended, is out of reach, or is another version\n";
 	const char *path = secure_getenv(SPOOL_VARIABLE);
 
 	if (!path || !*path)
 		return false;
 	spool = map_spool(path);
 	if (!spool)
-		(void)!write(STDERR_FILENO, warning, sizeof(warning) - 1);
+		caution("this process will not be recorded: its 'htmemu record' has ended, is out of reach, or is another version");
 	return spool;
 }
 
