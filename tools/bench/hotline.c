@@ -20,7 +20,8 @@
 
 #include <htmemu/htm.h>
 
-#define EXIT_USAGE 2
+#include "number.h"
+
 #define MAX_THREADS 64
 /* 8 KB: 128 lines, about the write set of STAMP's labyrinth. */
 #define ACCOUNTS 512
@@ -68,17 +69,6 @@ static __attribute__((noreturn)) void usage(int status)
 		"  --seconds S    how long to run, after warming up; 1 by default\n",
 		program_invocation_name);
 	exit(status);
-}
-
-static double number(const char *option, double min, double max)
-{
-	char *end;
-	double value = strtod(optarg, &end);
-
-	if (end == optarg || *end || !(value >= min && value <= max))
-		errx(EXIT_USAGE, "--%s takes a number from %.0f to %.0f, not '%s'", option, min,
-		     max, optarg);
-	return value;
 }
 
 static void parse_arguments(int argc, char **argv)

@@ -10,8 +10,8 @@
 #include <time.h>
 
 #include "bench.h"
+#include "number.h"
 
-#define EXIT_USAGE 2
 #define MAX_THREADS 256
 
 static struct run run __attribute__((aligned(64))) = { .threads = 1, .work = 128 };
@@ -34,17 +34,6 @@ static __attribute__((noreturn)) void usage(int status)
 		"  --work N        np-rbtree's loop iterations after each tree; 128 by default\n",
 		program_invocation_name);
 	exit(status);
-}
-
-static double number(const char *option, double min, double max)
-{
-	char *end;
-	double value = strtod(optarg, &end);
-
-	if (end == optarg || *end || !(value >= min && value <= max))
-		errx(EXIT_USAGE, "--%s takes a number from %.0f to %.0f, not '%s'", option, min,
-		     max, optarg);
-	return value;
 }
 
 static enum shape find_shape(const char *name)
