@@ -6,8 +6,9 @@
 site=forked.c:$(grep -n 'htm_begin()' "$sources/forked.c" | cut -d : -f 1)
 counts='[.complete, (.sites[] | .source.text, .commits, .causes, .writes.max > 0)]'
 
-capture perf record --no-buildid --no-bpf-event --synth=no -g -e 'htmemu:*' -e page-faults \
-	-o perf.data "$built/selftests/report-forked"
+record=(perf record --no-buildid --no-bpf-event --synth=no -g -e 'htmemu:*' -e page-faults)
+
+capture "${record[@]}" -o perf.data "$built/selftests/report-forked"
 check perf_records gave 0 '' '*Captured*'
 
 capture htmemu report -i perf.data --json -
@@ -21,7 +22,10 @@ capture htmemu report -i cut.data --json -
 check lost_formats_are_assumed holds '[.complete, .events, .sites]' \
 	"$(jq -c '[false, .events, .sites]' <<<"$whole")"
 
-head -c $((start + size - 4001)) perf.data >cut.data
+# perf writes one CPU's records after another's. Only on one CPU are the mappings sure to come first.
+capture taskset -c 0 "${record[@]}" -o ordered.data "$built/selftests/report-forked"
+read -r start size < <(od -An -t u8 -j 40 -N 16 ordered.data)
+head -c $((start + size - 4001)) ordered.data >cut.data
 capture htmemu report -i cut.data
 check cut_in_the_data gave 0 "*(in part)*$site*" '*is truncated*'
 
