@@ -250,7 +250,7 @@ void insn_decode(struct insn *insn, uintptr_t pc, struct range code)
 	insn->pc = pc;
 	insn->why = HTMEMU_IRREVOCABLE_INSTRUCTION;
 	insn->decoded.length = 0;
-	if (pc >= (uintptr_t)gates_start && pc < (uintptr_t)gates_end) {
+	if (is_gate(pc)) {
 		insn->kind = KIND_GATE;
 		return;
 	}

@@ -33,7 +33,7 @@ static void set_target(uint8_t **at, uintptr_t pc)
 /* Where to jump to get to @pc, if that is known now. */
 static const void *known_code(uintptr_t pc, enum variant variant)
 {
-	if (variant == INNER && pc >= (uintptr_t)gates_start && pc < (uintptr_t)gates_end)
+	if (variant == INNER && is_gate(pc))
 		return (const void *)pc;
 	return variant == STEP ? NULL : translation_find(pc, variant);
 }

@@ -10,7 +10,12 @@
 
 #pragma GCC visibility push(hidden)
 
-extern const char gates_start[], gates_end[];
+extern const char __start_htmemu_gates[], __stop_htmemu_gates[];
+
+static inline bool is_gate(uintptr_t pc)
+{
+	return pc >= (uintptr_t)__start_htmemu_gates && pc < (uintptr_t)__stop_htmemu_gates;
+}
 
 /* In gate_NAME: an address within the program's call to NAME, above the gate's own two words. */
 #define gate_caller() (((const uintptr_t *)__builtin_frame_address(0))[3] - 1)
