@@ -41,11 +41,8 @@ MODULE_DIR	 = $(BUILD)/kmod/$(shell uname -r)
 
 all: $(COMMAND) $(LIBHTMEMU) $(EXAMPLES)
 
-# Checked while this file is read, so that the cure is shown before any compiler error.
-ifneq ($(filter-out setup check demo module load lint format clean help,$(or $(MAKECMDGOALS),all)),)
-MISSING		:= $(shell tools/dev/setup.sh --check build 2>&1)
-$(if $(MISSING),$(error $(MISSING)))
-endif
+# The targets that need no package, or install what they need. A build.mk adds its own.
+SELF_SUFFICIENT	:= setup check demo module load lint format clean help
 
 $(OBJS): $(BUILD)/obj/%.o: %.c
 	$(call say,CC,$@)
@@ -83,10 +80,17 @@ selftests: $(SELFTESTS)
 include $(wildcard libuser/build.mk tools/*/build.mk selftests/build.mk selftests/*/build.mk)
 -include $(OBJS:.o=.d)
 
+# Checked while this file is read, so that the cure is shown before any compiler error.
+ifneq ($(filter-out $(SELF_SUFFICIENT),$(or $(MAKECMDGOALS),all)),)
+MISSING		:= $(shell tools/dev/setup.sh --check build 2>&1)
+$(if $(MISSING),$(error $(MISSING)))
+endif
+
 setup:
 	$(Q)tools/dev/setup.sh build vm
 
-check: setup
+check:
+	$(Q)tools/dev/setup.sh build vm test
 	$(Q)$(MAKE) $(PARALLEL) all selftests
 	$(Q)selftests/run.sh --build $(BUILD) $(if $(KERNEL),--kernel $(KERNEL)) $(TESTS)
 

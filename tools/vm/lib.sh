@@ -19,14 +19,33 @@ die() {
 	exit 1
 }
 
+# An installed copy has the layout of the source tree, without its Makefile.
+in_source_tree() {
+	[[ -e $root/Makefile ]]
+}
+
 # need PROGRAM...
 need() {
-	local program
+	local program cure="run 'make setup' in $root"
 
+	in_source_tree || cure="'man htmemu-install' names its package"
 	for program; do
-		command -v "$program" >/dev/null ||
-			die "$program is not installed; run 'make setup' in $root"
+		command -v "$program" >/dev/null || die "$program is not installed; $cure"
 	done
+}
+
+# module_directory BUILD: where to build the module, which is the cache unless BUILD can take it.
+module_directory() {
+	local key=$root
+
+	if ! in_source_tree; then
+		# An upgrade can bring sources that are dated before the objects of the old ones.
+		key+=$(find "$root"/{Kbuild,kmod,include} -type f -exec cksum {} + | LC_ALL=C sort)
+	elif [[ -w $1 && (-w $1/kmod || ! -e $1/kmod) ]]; then
+		echo "$1/kmod"
+		return
+	fi
+	echo "$cache/build-$(cksum <<<"$key" | cut -d ' ' -f 1)/kmod"
 }
 
 # cached NAME FILL [ARG...]: print the path of a cache entry, making it first if need be.

@@ -34,7 +34,7 @@ help() {
 		visible read-only; the current directory and /tmp are writable.
 
 		  --kernel VERSION  a Debian kernel, such as 6.12 (default: the distribution's)
-		  --cpus N          virtual CPUs, at least 2 (default: $cpus)
+		  --cpus N          virtual CPUs, at least 2 (default: the host's, from 2 to 8)
 		  --memory MB       memory (default: $memory)
 		  --timeout S       seconds that COMMAND may take, 0 for no limit (default: $timeout)
 
@@ -110,13 +110,10 @@ print_settings() {
 	echo "merge_streams=$merge_streams"
 }
 
-# A user who cannot write to the build tree gets a module in the cache.
 build_module() {
-	local build=${bindir%/*}
+	local build
 
-	[[ -w $build && (-w $build/kmod || ! -e $build/kmod) ]] ||
-		build=$cache/build-$(cksum <<<"$root" | cut -d ' ' -f 1)
-	build+=/kmod/${kernel##*/}
+	build=$(module_directory "${bindir%/*}")/${kernel##*/}
 	"$root/tools/vm/module.sh" "$kernel/build" "$build" >&2 </dev/null ||
 		die "the module does not build for Linux ${kernel##*/}"
 	flock "$build/lock" cp "$build/htmemu.ko" "$run/initramfs/"
