@@ -56,11 +56,13 @@ define link
 endef
 
 $(COMMAND_OBJS): override CPPFLAGS += -Ilibuser
-$(BUILD)/obj/tools/htmemu/vm.o: override CPPFLAGS += \
-	-DSOURCE_FROM_BIN='"$(shell realpath -m --relative-to=$(BUILD)/bin .)"'
 
-$(COMMAND): $(COMMAND_OBJS)
+$(COMMAND): $(COMMAND_OBJS) | $(BUILD)/vm
 	$(call link)
+
+$(BUILD)/vm:
+	$(Q)mkdir -p $(@D)
+	$(Q)ln -sfnr tools/vm $@
 
 $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/tools/%.o $(LIBHTMEMU)
 	$(call link,$(LINK_HTMEMU))

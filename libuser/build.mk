@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT OR GPL-2.0-only
 
+SONAME		:= libhtmemu.so.0
 LIB_SOURCES	:= $(wildcard libuser/*.c libuser/*/*.c libuser/*/*.S kmod/core/*.c)
 LIB_OBJS	:= $(LIB_SOURCES:%=$(BUILD)/obj/pic/%.o)
 
@@ -11,7 +12,7 @@ LIB_CFLAGS	:= -Ilibuser -Ikmod -flto -fPIC -fvisibility=hidden -ftls-model=initi
 		   -fno-strict-aliasing -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE
 
 # libc comes before jemalloc, whose malloc() must not be the one that is found.
-LIB_LDFLAGS	:= -shared -Wl,-soname,libhtmemu.so,-z,now,-z,nodelete,-z,defs \
+LIB_LDFLAGS	:= -shared -Wl,-soname,$(SONAME),-z,now,-z,nodelete,-z,defs \
 		   -Wl,--version-script=libuser/libhtmemu.map -lZydis -lurcu-bp -lc -ljemalloc
 
 $(LIB_OBJS): $(BUILD)/obj/pic/%.o: %
@@ -21,5 +22,6 @@ $(LIB_OBJS): $(BUILD)/obj/pic/%.o: %
 
 $(LIBHTMEMU): $(LIB_OBJS) libuser/libhtmemu.map
 	$(call link,$(LIB_CFLAGS) $(WARNINGS) -flto=auto $(LIB_LDFLAGS))
+	$(Q)ln -sf $(@F) $(@D)/$(SONAME)
 
 -include $(LIB_OBJS:.o=.d)

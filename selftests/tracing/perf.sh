@@ -102,7 +102,7 @@ check missing_perf_keeps_the_old_file cmp -s htmemu.data old.data
 mkdir -m 777 open open/bin open/lib
 chmod 755 "$scratch"
 cp "$build/bin/htmemu" "$scenes" open/bin
-cp "$build/lib/libhtmemu.so" open/lib
+cp "$build"/lib/libhtmemu.so* open/lib
 cd open || exit
 capture as_nobody bin/htmemu record --backend embedded --quiet bin/scenes commit 1
 check embedded_needs_no_privilege gave 0 '' ''

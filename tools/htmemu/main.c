@@ -5,9 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "command.h"
+#include <htmemu/version.h>
 
-#define VERSION "0.1.0"
+#include "command.h"
 
 static const struct command {
 	const char *name;
@@ -44,7 +44,7 @@ int main(int argc, char **argv)
 		return EXIT_SUCCESS;
 	}
 	if (!strcmp(argv[1], "--version")) {
-		puts("htmemu " VERSION);
+		puts("htmemu " HTM_VERSION);
 		return EXIT_SUCCESS;
 	}
 

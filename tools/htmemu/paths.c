@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * The executable is in bin/, beside lib/ and vm/, both in the build tree and in the private
+ * directory of an installed copy. So no path is compiled in, and lib/ holds no other library.
+ */
 #include <err.h>
 #include <libgen.h>
 #include <stdio.h>

@@ -8,21 +8,17 @@
 
 #include "command.h"
 
-#ifndef SOURCE_FROM_BIN
-#define SOURCE_FROM_BIN "../.."
-#endif
-
 int cmd_vm(int argc, char **argv)
 {
 	char **args = calloc(argc + 2, sizeof(*args));
 	char *bin = bin_directory();
 
-	if (!args || asprintf(&args[0], "%s/" SOURCE_FROM_BIN "/tools/vm/run.sh", bin) < 0)
+	if (!args || asprintf(&args[0], "%s/../vm/run.sh", bin) < 0)
 		errx(EXIT_FAILURE, "out of memory");
 	args[1] = bin;
 	memcpy(&args[2], &argv[1], (argc - 1) * sizeof(*args));
 
 	execv(args[0], args);
-	err(EXIT_FAILURE, "vm needs the source tree; run the htmemu that was built there: %s",
+	err(EXIT_FAILURE, "vm works only where htmemu was built or installed; cannot run %s",
 	    args[0]);
 }
