@@ -106,8 +106,8 @@ static void restart_owner(struct thread *thread)
 		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
 }
 
-static noreturn void retry(struct thread *thread, const struct checkpoint *checkpoint,
-			   struct attempt attempt, enum htmemu_abort cause, uint32_t ctid)
+struct attempt txn_next_attempt(struct thread *thread, struct attempt attempt,
+				enum htmemu_abort cause, uint32_t ctid)
 {
 	if (attempt.failures < UINT16_MAX)
 		attempt.failures++;
@@ -128,14 +128,22 @@ static noreturn void retry(struct thread *thread, const struct checkpoint *check
 		attempt.flags |= BEGIN_SERIAL;
 		count(&thread->cpu, COUNT_SERIAL);
 	}
-	checkpoint_retry(checkpoint, attempt);
+	return attempt;
+}
+
+static noreturn void return_to_htm_begin(struct thread *thread, const struct txn *txn,
+					 enum htmemu_abort cause, uint32_t ctid)
+{
+	struct attempt attempt = { .flags = BEGIN_CANCELLED, .failures = 1 };
+
+	if (cause != HTMEMU_ABORT_CANCEL)
+		attempt = txn_next_attempt(thread, txn->attempt, cause, ctid);
+	checkpoint_retry(&txn->scope.checkpoint, attempt);
 }
 
 /* Returns only if the parent is lost too. */
 static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort cause)
 {
-	const struct checkpoint checkpoint = txn->scope.checkpoint;
-	struct attempt attempt;
 	uint32_t ctid;
 
 	if (txn->spawned && !txn_stop(thread, txn, cause, HTMEMU_ROOT))
@@ -152,15 +160,14 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 	if (txn->traced.id)
 		trace_abort(&thread->tracer, cause, ctid);
 
-	attempt = txn->attempt;
 	if (cause != HTMEMU_ABORT_SIGNAL)
-		attempt.flags &= ~BEGIN_AFTER_FAULT;
+		txn->attempt.flags &= ~BEGIN_AFTER_FAULT;
 	txn_retire(thread, txn);
 	if (thread->txn && txn_is_lost(thread->txn))
 		return;
-	if (cause != HTMEMU_ABORT_CANCEL)
-		retry(thread, &checkpoint, attempt, cause, ctid);
-	checkpoint_retry(&checkpoint, (struct attempt){ .flags = BEGIN_CANCELLED, .failures = 1 });
+	if (txn->ops)
+		txn->ops->resume(thread, txn, cause, ctid);
+	return_to_htm_begin(thread, txn, cause, ctid);
 }
 
 static void unwind(struct thread *thread, enum htmemu_abort cause)

@@ -94,6 +94,13 @@
 	jmp	.Lbegin
 	end	checkpoint_retry
 
+	hidden	checkpoint_call
+	load_checkpoint %rdi
+	mov	%rsi, %rdi
+	mov	%rdx, %rsi
+	jmp	*%rcx
+	end	checkpoint_call
+
 	hidden	run_on_stack
 	.cfi_undefined %rip
 	cld

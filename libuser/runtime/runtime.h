@@ -59,6 +59,8 @@ enum begin_flags {
 	BEGIN_SERIAL = 2,
 	BEGIN_AFTER_FAULT = 4, /* irrevocably, so that the fault happens natively */
 	BEGIN_CANCELLED = 8, /* only returns to the program */
+	BEGIN_IN_PLACE =
+		16, /* its code may read plainly what it has stored, so nothing is buffered */
 };
 
 /* What a transaction carries from one attempt to the next. It travels in one register. */
@@ -67,6 +69,17 @@ struct attempt {
 	uint8_t signals; /* aborts that let a handler run */
 	uint16_t failures;
 	uint16_t nacks; /* failures in a row that were nacks */
+};
+
+/* For a transaction that was begun by something other than htm_begin(). */
+struct txn_ops {
+	/*
+	 * Goes back to the program, and never returns. It is called on the library's stack, once @txn
+	 * has been undone and retired, unless the parent is lost too. @txn stays readable, all but its
+	 * @parent, until the thread creates another.
+	 */
+	void (*resume)(struct thread *thread, const struct txn *txn, enum htmemu_abort cause,
+		       uint32_t ctid);
 };
 
 struct txn {
@@ -85,6 +98,8 @@ struct txn {
 	uint32_t stop; /* 1 + the cause of an abort that its TMB does not show */
 	const struct thread *thread; /* that began it */
 	uintptr_t mark; /* the policy's */
+	const struct txn_ops *ops; /* or NULL */
+	uint64_t ops_data[4];
 	uint64_t work_before; /* the thread's, at the begin */
 	struct traced_txn traced;
 	struct {
@@ -262,9 +277,18 @@ void txn_confirm(struct thread *thread);
 /* For at most @rounds. */
 void wait_for_end_of(uint32_t tid, unsigned int rounds);
 void back_off_randomly(struct thread *thread, const struct attempt *attempt);
+/* Backs off after @attempt has failed, and returns the next. It may abort an ancestor instead. */
+struct attempt txn_next_attempt(struct thread *thread, struct attempt attempt,
+				enum htmemu_abort cause, uint32_t ctid);
 
 /* txn.c */
 int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint);
+/* The halves of a begin, for a thread that is in the library. @ops may be set between them. */
+struct txn *txn_create(struct thread *thread, struct attempt attempt,
+		       const struct checkpoint *checkpoint);
+void txn_start(struct thread *thread, struct txn *txn);
+/* Commits the innermost scope, which is a transaction, or aborts it. */
+void txn_commit(struct thread *thread);
 /* Pops the innermost scope, a transaction that has been committed or undone. */
 void txn_retire(struct thread *thread, struct txn *txn);
 /*
@@ -365,6 +389,9 @@ int checkpoint_save(struct checkpoint *checkpoint) __attribute__((returns_twice)
 noreturn void checkpoint_return(const struct checkpoint *checkpoint);
 /* Makes the call to htm_begin() that took @checkpoint again. */
 noreturn void checkpoint_retry(const struct checkpoint *checkpoint, struct attempt attempt);
+/* Makes that call again, but to the gate @entry, and with these arguments. */
+noreturn void checkpoint_call(const struct checkpoint *checkpoint, uint64_t first,
+			      struct attempt second, void (*entry)(void));
 noreturn void run_on_stack(struct thread *thread, enum htmemu_abort cause,
 			   void (*fn)(struct thread *thread, enum htmemu_abort cause),
 			   uintptr_t stack);

@@ -93,7 +93,7 @@ struct thread {
 	bool stepping; /* carrying out one displaced instruction */
 	char block_syscalls; /* the selector for syscall user dispatch */
 	bool bouncing; /* @bounce holds a store */
-	bool all_in_place; /* its transaction is on a stack whose bounds are unknown */
+	bool all_in_place; /* its transaction asked, or is on a stack whose bounds are unknown */
 	bool prepared; /* has begun a transaction */
 	uintptr_t stack_low; /* where the part of the stack that ends at @floor starts */
 	struct cpu cpu;

@@ -57,6 +57,7 @@ static void txn_init(struct txn *txn, struct scope *outer, struct attempt attemp
 	txn->parallel = parent && parent->parallel;
 	txn->spawned = txn->serial = txn->irrevocable = false;
 	txn->stop = 0;
+	txn->ops = NULL;
 	txn->traced.id = 0;
 }
 
@@ -157,29 +158,28 @@ static void trace_txn(struct thread *thread, struct txn *txn, uintptr_t site)
 	trace_begin(&thread->tracer, &txn->traced, txn->parent ? &txn->parent->traced : NULL);
 }
 
-int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
+struct txn *txn_create(struct thread *thread, struct attempt attempt,
+		       const struct checkpoint *checkpoint)
 {
-	struct thread *thread = this_thread();
 	struct txn *txn;
 
-	/* A retry is still in the library. Signals that the last attempt held go first. */
-	if (unlikely(attempt.failures)) {
-		resume_phase(thread);
-		runtime_leave(thread);
-		if (attempt.flags & BEGIN_CANCELLED)
-			return HTM_CANCELLED;
-	}
-	enter_from("htm_begin");
 	if (unlikely(!thread->prepared))
 		thread_prepare(thread);
-
 	enter_phase(thread, PHASE_WORK);
 	txn = txn_alloc(thread);
 	txn_init(txn, thread->scope, attempt);
 	txn->scope.checkpoint = *checkpoint;
 	txn->work_before = thread->timing.work;
+	return txn;
+}
+
+void txn_start(struct thread *thread, struct txn *txn)
+{
+	const struct checkpoint *checkpoint = &txn->scope.checkpoint;
+
 	if (!txn->parent || txn->parent->irrevocable)
-		thread->all_in_place = !in_range(thread->own_stack, checkpoint->rsp);
+		thread->all_in_place = txn->attempt.flags & BEGIN_IN_PLACE ||
+				       !in_range(thread->own_stack, checkpoint->rsp);
 	start(thread, txn);
 	if (thread->policy->begin)
 		thread->policy->begin(thread, txn);
@@ -189,8 +189,23 @@ int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 		trace_txn(thread, txn, checkpoint->rip - 1);
 
 	capture_begin(thread, txn);
-	if (unlikely(attempt.flags & BEGIN_AFTER_FAULT))
+	if (unlikely(txn->attempt.flags & BEGIN_AFTER_FAULT))
 		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_FAULT, checkpoint->rip - 1);
+}
+
+int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
+{
+	struct thread *thread = this_thread();
+
+	/* A retry is still in the library. Signals that the last attempt held go first. */
+	if (unlikely(attempt.failures)) {
+		resume_phase(thread);
+		runtime_leave(thread);
+		if (attempt.flags & BEGIN_CANCELLED)
+			return HTM_CANCELLED;
+	}
+	enter_from("htm_begin");
+	txn_start(thread, txn_create(thread, attempt, checkpoint));
 	runtime_leave(thread);
 	return HTM_STARTED;
 }
@@ -208,18 +223,11 @@ void txn_retire(struct thread *thread, struct txn *txn)
 	txn_free(thread, txn);
 }
 
-void gate_htm_commit(void)
+void txn_commit(struct thread *thread)
 {
-	struct thread *thread = enter_from("htm_commit");
 	struct txn *txn = thread->txn;
 	struct log blocks = { 0 };
 
-	if (unlikely(thread->scope->is_strand)) {
-		txn_confirm(thread);
-		die("htm_commit: %s; each htm_commit() needs an htm_begin()%s",
-		    txn ? "the transaction was begun outside this task" : "no transaction is open",
-		    txn ? " in the same task" : "");
-	}
 	if (unlikely(txn->spawned))
 		tasks_join(thread);
 	if (unlikely(txn->stop))
@@ -235,11 +243,25 @@ void gate_htm_commit(void)
 		count(&thread->cpu, COUNT_NESTED_COMMITS);
 	log_splice(&blocks, &txn->logs.blocks);
 	txn_retire(thread, txn);
-	if (blocks.newest)
-		blocks_settle(thread, &blocks, true);
 	if (is_timed(thread) && !thread->txn)
 		timing_settle(thread, 0, true);
+	if (blocks.newest)
+		blocks_settle(thread, &blocks, true);
 	resume_phase(thread);
+}
+
+void gate_htm_commit(void)
+{
+	struct thread *thread = enter_from("htm_commit");
+	const struct txn *txn = thread->txn;
+
+	if (unlikely(thread->scope->is_strand)) {
+		txn_confirm(thread);
+		die("htm_commit: %s; each htm_commit() needs an htm_begin()%s",
+		    txn ? "the transaction was begun outside this task" : "no transaction is open",
+		    txn ? " in the same task" : "");
+	}
+	txn_commit(thread);
 	runtime_leave(thread);
 }
 
