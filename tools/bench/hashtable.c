@@ -4,12 +4,6 @@
 
 #include "sets.h"
 
-struct entry {
-	long key;
-	long count;
-	struct entry *next;
-};
-
 static inline unsigned int bucket_of(long key)
 {
 	return key * 0x9e3779b97f4a7c15ULL >> (64 - BUCKET_BITS);

@@ -16,10 +16,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
-#include <time.h>
 
 #include <htmemu/htm.h>
 
+#include "now.h"
 #include "number.h"
 
 #define MAX_THREADS 64
@@ -97,14 +97,6 @@ static void parse_arguments(int argc, char **argv)
 	}
 	if (optind != argc)
 		usage(EXIT_USAGE);
-}
-
-static double now(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return time.tv_sec + time.tv_nsec * 1e-9;
 }
 
 static uint64_t hash(uint64_t value)

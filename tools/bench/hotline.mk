@@ -4,7 +4,8 @@
 
 HOTLINE		:= $(BUILD)/bench/hotline
 
-$(HOTLINE): tools/bench/hotline.c tools/bench/number.h include/htmemu/htm.h | $(LIBHTMEMU)
+$(HOTLINE): tools/bench/hotline.c tools/bench/now.h tools/bench/number.h include/htmemu/htm.h \
+	    | $(LIBHTMEMU)
 	$(call say,CC,$@)
 	$(Q)mkdir -p $(@D)
 	$(Q)$(CC) $(filter-out -M%,$(CPPFLAGS)) $(CFLAGS) $(WARNINGS) $(LDFLAGS) -o $@ $< \

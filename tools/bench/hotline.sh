@@ -3,8 +3,8 @@
 #
 # `make bench-paro`: time paro beside requester-stalls on a hot line, and beside fantm with none.
 
-# shellcheck source=tools/vm/lib.sh
-. "${0%/*}/../vm/lib.sh"
+# shellcheck source=tools/bench/lib.sh
+. "${0%/*}/lib.sh"
 
 readonly TIME_LIMIT=120
 readonly BENCHMARKS='hot-line apart hashtable rbtree'
@@ -67,7 +67,7 @@ measure_all() {
 	local pass benchmark
 
 	for ((pass = 1; pass <= repeats; pass++)); do
-		[[ ! -t 2 ]] || printf 'pass %d of %d\r' $pass "$repeats" >&2
+		show_pass $pass "$repeats"
 		for benchmark in $BENCHMARKS; do
 			measure "$benchmark" paro
 			measure "$benchmark" "$(rival "$benchmark")"
@@ -75,17 +75,12 @@ measure_all() {
 	done
 }
 
-# spread BENCHMARK POLICY: the median, and the range as a percentage of it.
-spread() {
-	xargs -n 1 <<<"${times[$1 $2]}" | sort -g | awk '{ time[NR] = $1 } END {
-		median = (time[int((NR + 1) / 2)] + time[int(NR / 2) + 1]) / 2
-		print median, 100 * (time[NR] - time[1]) / median
-	}'
-}
-
 # row BENCHMARK
 row() {
-	echo "$1 $(spread "$1" paro) $(rival "$1") $(spread "$1" "$(rival "$1")")" | awk '{
+	local rival
+
+	rival=$(rival "$1")
+	echo "$1 $(summarize "${times[$1 paro]}") $rival $(summarize "${times[$1 $rival]}")" | awk '{
 		printf "%-10s %9.1f %3.0f%%  %-16s %9.1f %3.0f%%  ", $1, $2, $3, $4, $5, $6
 		if ($4 == "fantm")
 			printf "%.2fx as long (at most 1.3)\n", $2 / $5
@@ -94,7 +89,6 @@ row() {
 	}'
 }
 
-export LC_ALL=C
 parse_arguments "$@"
 measure_all
 echo "Nanoseconds per transaction (hot-line, apart) or per operation, on $threads threads:"

@@ -7,15 +7,16 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #include "bench.h"
+#include "now.h"
 #include "number.h"
 
 #define MAX_THREADS 256
 
 static struct run run __attribute__((aligned(64))) = { .threads = 1, .work = 128 };
 static double seconds = 1;
+static long fixed_rounds, scale = 1;
 
 /* The team that runs flat rounds, the same in every variant. The main thread is number 0. */
 static pthread_t team[MAX_THREADS];
@@ -25,12 +26,15 @@ static bool finished;
 static __attribute__((noreturn)) void usage(int status)
 {
 	fprintf(status ? stderr : stdout,
-		"usage: %s hashtable|rbtree|np-rbtree [OPTION...]\n\n"
+		"usage: %s hashtable|rbtree|np-rbtree|list|bank [OPTION...]\n\n"
 		"  --shape SHAPE   flat (default), N1, N2 or N3; for np-rbtree, flat or nested\n"
 		"  --threads N     1 by default; all but flat also need HTMEMU_WORKERS=N\n"
 		"  --seconds S     how long to repeat rounds, after one to warm up; 1 by default\n"
+		"  --rounds N      that many instead, however long they take\n"
 		"  --operations N  in a round\n"
-		"  --inserts P     the percentage of operations that insert\n"
+		"  --scale N       makes rounds N times as long\n"
+		"  --inserts P     the percentage of operations that insert, or transfer\n"
+		"  --touch         after each transaction, write to a spare line on a page of nodes\n"
 		"  --work N        np-rbtree's loop iterations after each tree; 128 by default\n",
 		program_invocation_name);
 	exit(status);
@@ -54,6 +58,9 @@ static void parse_options(int argc, char **argv)
 		{ "threads", required_argument, NULL, 't' },
 		{ "seconds", required_argument, NULL, 's' },
 		{ "operations", required_argument, NULL, 'o' },
+		{ "rounds", required_argument, NULL, 'r' },
+		{ "scale", required_argument, NULL, 'x' },
+		{ "touch", no_argument, NULL, 'u' },
 		{ "inserts", required_argument, NULL, 'i' },
 		{ "work", required_argument, NULL, 'w' },
 		{ "help", no_argument, NULL, 'h' },
@@ -70,6 +77,12 @@ static void parse_options(int argc, char **argv)
 			seconds = number("seconds", 0, 86400);
 		else if (letter == 'o')
 			run.workload.operations = number("operations", 8, 1e9);
+		else if (letter == 'r')
+			fixed_rounds = number("rounds", 1, 1e9);
+		else if (letter == 'x')
+			scale = number("scale", 1, 1000);
+		else if (letter == 'u')
+			run.touch = true;
 		else if (letter == 'i')
 			run.workload.insert_percent = number("inserts", 0, 100);
 		else if (letter == 'w')
@@ -92,6 +105,9 @@ static void parse_arguments(int argc, char **argv)
 		errx(EXIT_USAGE, "this variant has no nested parallel transactions");
 	if (run.shape == NESTED && strcmp(run.workload.name, "np-rbtree") != 0)
 		errx(EXIT_USAGE, "only np-rbtree has the shape 'nested'");
+	if (run.touch && run.shape != FLAT)
+		errx(EXIT_USAGE, "--touch needs the shape 'flat'");
+	run.workload.operations *= scale;
 	run.workload.operations -= run.workload.operations % run.workload.per_transaction;
 }
 
@@ -131,12 +147,15 @@ static void stop_team(void)
 		pthread_join(team[i], NULL);
 }
 
-static double now(void)
+/* Callgrind finds the timed part of a round by these two names. */
+static __attribute__((noipa)) double round_starts(void)
 {
-	struct timespec time;
+	return now();
+}
 
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return time.tv_sec + time.tv_nsec * 1e-9;
+static __attribute__((noipa)) double round_ends(double start)
+{
+	return now() - start;
 }
 
 /* Returns the seconds that the operations took. */
@@ -145,12 +164,12 @@ static double one_round(void)
 	double start, elapsed;
 
 	run.workload.fill();
-	start = now();
+	start = round_starts();
 	if (run.shape == FLAT)
 		flat_round(0);
 	else
 		nested_round(&run);
-	elapsed = now() - start;
+	elapsed = round_ends(start);
 	if (!workload_check(&run))
 		errx(EXIT_FAILURE, "%s gave a wrong result", run.workload.name);
 	return elapsed;
@@ -159,7 +178,7 @@ static double one_round(void)
 int main(int argc, char **argv)
 {
 	double total = 0, deadline;
-	long rounds = 0;
+	long rounds = 0, operations;
 
 	parse_arguments(argc, argv);
 	workload_prepare(&run);
@@ -171,11 +190,13 @@ int main(int argc, char **argv)
 	do {
 		total += one_round();
 		rounds++;
-	} while (now() < deadline);
+	} while (fixed_rounds ? rounds < fixed_rounds : now() < deadline);
 
 	if (run.shape == FLAT)
 		stop_team();
-	printf("%.2f ns per operation, over %ld checked rounds\n",
-	       total * 1e9 / rounds / run.workload.operations, rounds);
+	operations = rounds * run.workload.operations;
+	printf("%.2f ns per operation, over %ld operations, %ld transactions and %ld checked rounds\n",
+	       total * 1e9 / operations, operations, operations / run.workload.per_transaction,
+	       rounds);
 	return EXIT_SUCCESS;
 }

@@ -5,8 +5,8 @@
 #
 # `make bench-policies`: a Markdown table of each policy's median time on five kinds of work.
 
-# shellcheck source=tools/vm/lib.sh
-. "${0%/*}/../vm/lib.sh"
+# shellcheck source=tools/bench/lib.sh
+. "${0%/*}/lib.sh"
 
 readonly POLICIES='fantm fractal cwstm nepaltm paro requester-wins requester-stalls committer-wins'
 readonly PASSES=5 TIME_LIMIT=120
@@ -28,16 +28,9 @@ measure() {
 	times[$1 $2]+="${output%% *} "
 }
 
-# median POLICY COLUMN
-median() {
-	xargs -n 1 <<<"${times[$1 $2]}" | sort -g | sed -n "$((PASSES / 2 + 1))p"
-}
-
-export LC_ALL=C
-
 # Each pass runs everything once, so that a slow spell of the machine hits all policies alike.
 for ((pass = 1; pass <= PASSES; pass++)); do
-	[[ ! -t 2 ]] || printf 'pass %d of %d\r' $pass $PASSES >&2
+	show_pass $pass $PASSES
 	for column in "${!COMMANDS[@]}"; do
 		for policy in $POLICIES; do
 			measure "$policy" "$column"
@@ -52,7 +45,7 @@ echo '|'
 for policy in $POLICIES; do
 	printf '| %s ' "$policy"
 	for column in "${!COMMANDS[@]}"; do
-		printf '| %.0f ' "$(median "$policy" "$column")"
+		printf '| %.0f ' "$(median "${times[$policy $column]}")"
 	done
 	echo '|'
 done

@@ -4,14 +4,6 @@
 
 #include "sets.h"
 
-struct node {
-	long key;
-	struct node *child[2];
-	struct node *parent;
-	int count;
-	int red;
-};
-
 TX_SAFE bool rbtree_contains(const struct rbtree *tree, long key)
 {
 	struct node *node = LOAD(tree->root);

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT OR GPL-2.0-only
 #
-# Turns lines of "BENCHMARK VARIANT THREADS TIME" into a table for each benchmark.
+# Turns run.sh's samples into a table for each benchmark.
 
 function note(list, item) {
 	if (!((list, item) in seen))
@@ -8,26 +8,21 @@ function note(list, item) {
 	seen[list, item] = 1
 }
 
-function median(key,    n) {
-	n = size[key]
-	return n ? (times[key, int((n + 1) / 2)] + times[key, int(n / 2) + 1]) / 2 : 0
+function cell(key) {
+	return key in failed ? "failed      " : size[key] ? sprintf("%.1f %4.0f%%", median(key), spread(key)) : ""
 }
 
-function cell(key,    middle, range) {
-	middle = median(key)
-	range = times[key, size[key]] - times[key, 1]
-	return middle ? sprintf("%.1f %4.0f%%", middle, 100 * range / middle) : ""
-}
-
-# A row of top over the faster of one and other, wherever all three were measured.
-function ratios(label, name, top, one, other,    i, a, b, c, text, row, any) {
+# A row of top over the faster of one and other, each ratio taken within a pass.
+function ratios(label, name, top, one, other,    i, a, b, c, list, pass, row, any) {
 	for (i = 1; i <= columns; i++) {
-		a = median(name SUBSEP top SUBSEP counts[i])
-		b = median(name SUBSEP one SUBSEP counts[i])
-		c = median(name SUBSEP other SUBSEP counts[i])
-		text = a && b && c ? sprintf("%.2fx     ", a / (b < c ? b : c)) : ""
-		row = row sprintf("%18s", text)
-		any = any || text != ""
+		a = name SUBSEP top SUBSEP counts[i]
+		b = name SUBSEP one SUBSEP counts[i]
+		c = name SUBSEP other SUBSEP counts[i]
+		list = label SUBSEP a
+		for (pass = 1; (pass, a) in times && (pass, b) in times && (pass, c) in times; pass++)
+			add(list, times[pass, a] / times[pass, median(b) < median(c) ? b : c])
+		row = row sprintf("%18s", size[list] ? sprintf("%.2fx     ", median(list)) : "")
+		any = any || size[list]
 	}
 	if (any)
 		printf "  %-24s%s\n", label, row
@@ -39,7 +34,7 @@ function table(name,    variants, rows, i, j) {
 		printf "%18s", counts[j] (counts[j] == 1 ? " thread" : " threads")
 	rows = split(order[name], variants, " ")
 	for (i = 1; i <= rows; i++) {
-		printf "\n  %-24s", (variants[i] in labels) ? labels[variants[i]] : variants[i]
+		printf "\n  %-24s", (variants[i] in labels) ? labels[variants[i]] : "htmemu, " variants[i]
 		for (j = 1; j <= columns; j++)
 			printf "%18s", cell(name SUBSEP variants[i] SUBSEP counts[j])
 	}
@@ -52,22 +47,21 @@ BEGIN {
 	labels["mutex"] = "one mutex"
 	labels["ml_wt"] = "libitm ml_wt"
 	labels["gl_wt"] = "libitm gl_wt"
+	labels["libitm"] = "libitm, default"
+	labels["abi"] = "htmemu, -fgnu-tm"
 	labels["barriers"] = "htmemu, barriers"
 	labels["htmemu"] = "htmemu, flat"
-	labels["nested"] = "htmemu, nested"
-	for (i = 1; i <= 3; i++)
-		labels["N" i] = "htmemu, N" i
+	labels["sequential"] = "sequential"
 }
 
-# Each cell's times are kept sorted.
 {
-	note("benchmarks", $1)
-	note($1, $2)
-	note("threads", $3)
-	key = $1 SUBSEP $2 SUBSEP $3
-	for (i = ++size[key]; i > 1 && times[key, i - 1] > $4 + 0; i--)
-		times[key, i] = times[key, i - 1]
-	times[key, i] = $4 + 0
+	note("benchmarks", $2)
+	note($2, $3)
+	note("threads", $4)
+	if ($5 == "failed")
+		failed[$2, $3, $4] = 1
+	else
+		add($2 SUBSEP $3 SUBSEP $4, times[$1, $2, $3, $4] = $5)
 }
 
 END {

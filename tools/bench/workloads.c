@@ -9,10 +9,12 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "bank.h"
 #include "bench.h"
 
 #define HASHTABLE_OPERATIONS 8
 #define RBTREE_OPERATIONS 4
+#define LIST_KEYS 1024
 #define CLASSES 4
 #define ALWAYS_THERE 0
 #define NEVER_THERE 3
@@ -28,6 +30,8 @@ struct operation {
 
 static struct hashtable table;
 static struct rbtree trees[TREES];
+static struct list list;
+static struct bank bank;
 static long expected[KEYS];
 
 /* On a line that a correct run never writes to. */
@@ -176,11 +180,123 @@ static bool drain_forest(void)
 	return true;
 }
 
+static void expect_keys(long operations, long keys)
+{
+	for (long key = ALWAYS_THERE; key < keys; key += CLASSES)
+		expected[key]++;
+	for (long i = 0; i < operations; i++) {
+		struct operation operation = operation_at(i, shared.insert_odds);
+
+		expected[operation.key % keys] += operation.insert;
+	}
+}
+
+static void expect_set(long operations)
+{
+	expect_keys(operations, KEYS);
+}
+
+static void fill_list(void)
+{
+	for (long i = 0; i < LIST_KEYS / CLASSES; i++)
+		list_insert(&list, first_key(i) % LIST_KEYS);
+}
+
+static BODY void operate_on_list(long index)
+{
+	struct operation operation = operation_at(index, LOAD(shared.insert_odds));
+	long key = operation.key % LIST_KEYS;
+
+	if (operation.insert)
+		list_insert(&list, key);
+	else
+		check_lookup(key, list_contains(&list, key));
+}
+
+static void list_transaction(long index)
+{
+	ATOMICALLY(operate_on_list(index));
+}
+
+static bool drain_list(void)
+{
+	long counts[KEYS] = { 0 };
+
+	return list_drain(&list, counts) && !memcmp(counts, expected, sizeof(counts));
+}
+
+static void expect_list(long operations)
+{
+	expect_keys(operations, LIST_KEYS);
+}
+
+/* Another account of the payer's branch. */
+static inline long payee_of(long payer, long index)
+{
+	return payer ^ (1 + index % (BRANCH_ACCOUNTS - 1));
+}
+
+static inline long amount_of(long index)
+{
+	return 1 + index % 128;
+}
+
+static void fill_bank(void)
+{
+	bank_open(&bank);
+}
+
+/* What would be an insert is a transfer, and what would be a look-up is an audit. */
+static BODY void operate_on_bank(long index)
+{
+	struct operation operation = operation_at(index, LOAD(shared.insert_odds));
+	long payer = operation.key / CLASSES;
+
+	if (operation.insert)
+		bank_transfer(&bank, payer, payee_of(payer, index), amount_of(index));
+	else if (bank_audit(&bank, payer / BRANCH_ACCOUNTS))
+		STORE(shared.wrong, true);
+}
+
+static void bank_transaction(long index)
+{
+	ATOMICALLY(operate_on_bank(index));
+}
+
+static bool drain_bank(void)
+{
+	long balances[ACCOUNTS];
+
+	bank_close(&bank, balances);
+	return !memcmp(balances, expected, sizeof(balances));
+}
+
+static void expect_bank(long operations)
+{
+	_Static_assert(KEYS / CLASSES == ACCOUNTS, "each key must pick an account");
+
+	for (long i = 0; i < operations; i++) {
+		struct operation operation = operation_at(i, shared.insert_odds);
+		long payer = operation.key / CLASSES;
+
+		if (!operation.insert)
+			continue;
+		expected[payer] -= amount_of(i);
+		expected[payee_of(payer, i)] += amount_of(i);
+	}
+}
+
 const struct workload workloads[] = {
 	{ "hashtable", 131072, HASHTABLE_OPERATIONS, 12.5, fill_table, table_transaction,
-	  drain_table },
-	{ "rbtree", 65536, RBTREE_OPERATIONS, 6.25, fill_tree, tree_transaction, drain_tree },
-	{ "np-rbtree", 8192, 1, 5, fill_forest, forest_transaction, drain_forest },
+	  drain_table, expect_set, KEYS / CLASSES, sizeof(struct entry) },
+	{ "rbtree", 65536, RBTREE_OPERATIONS, 6.25, fill_tree, tree_transaction, drain_tree,
+	  expect_set, KEYS / CLASSES, sizeof(struct node) },
+	{ "np-rbtree", 8192, 1, 5, fill_forest, forest_transaction, drain_forest, expect_set,
+	  KEYS / CLASSES, sizeof(struct node) },
+	{ "list", 8192, 1, 12.5, fill_list, list_transaction, drain_list, expect_list,
+	  LIST_KEYS / CLASSES, sizeof(struct entry) },
+	{ "bank", 65536, 1, 95, fill_bank, bank_transaction, drain_bank, expect_bank, ACCOUNTS,
+	  sizeof(struct account) },
 	{ .name = NULL },
 };
 
@@ -188,18 +304,16 @@ void workload_prepare(const struct run *run)
 {
 	shared.insert_odds = run->workload.insert_percent * ODDS / 100;
 	shared.work = run->work;
-	for (long i = 0; i < KEYS / CLASSES; i++)
-		expected[first_key(i)]++;
-	for (long i = 0; i < run->workload.operations; i++) {
-		struct operation operation = operation_at(i, shared.insert_odds);
-
-		expected[operation.key] += operation.insert;
-	}
+	run->workload.expect(run->workload.operations);
+	if (run->touch)
+		bystanders_place(run);
 }
 
 bool workload_check(const struct run *run)
 {
-	return run->workload.drain() && !shared.wrong;
+	long touches = run->touch ? run->workload.operations / run->workload.per_transaction : 0;
+
+	return run->workload.drain() && !shared.wrong && bystanders_collect() == touches;
 }
 
 void workload_share(long thread, void *arg)
@@ -209,7 +323,11 @@ void workload_share(long thread, void *arg)
 	long size = run->workload.per_transaction;
 	long all = run->workload.operations / size;
 	long last = all * (thread + 1) / run->threads;
+	bool touch = run->touch;
 
-	for (long i = all * thread / run->threads; i < last; i++)
+	for (long i = all * thread / run->threads; i < last; i++) {
 		transaction(i * size);
+		if (touch)
+			bystanders_touch(run, thread, i);
+	}
 }

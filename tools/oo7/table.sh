@@ -6,7 +6,8 @@
 # Prints a Markdown table of traversals per second, each the median of three runs. The options go to
 # every run. POLICIES names the policies to set beside locks and nepaltm.
 
-set -euo pipefail
+# shellcheck source=tools/bench/lib.sh
+. "${0%/*}/../bench/lib.sh"
 
 oo7=${1:?usage: table.sh OO7 [OPTION...]}
 shift
@@ -25,7 +26,7 @@ run() {
 	esac
 }
 
-median() {
+rate() {
 	local result rates=()
 
 	for _ in 1 2 3; do
@@ -35,7 +36,7 @@ median() {
 		fi
 		rates+=("${result%% *}")
 	done
-	printf '%s\n' "${rates[@]}" | sort -n | sed -n 2p
+	median "${rates[*]}"
 }
 
 # Leaves the figures in $rates.
@@ -44,7 +45,7 @@ row() {
 
 	rates=()
 	for column in "${columns[@]}"; do
-		rates+=("$(median "$column" --clients "$clients" --workers "$workers" \
+		rates+=("$(rate "$column" --clients "$clients" --workers "$workers" \
 			--reads "$reads" --level "$level" --traversals "$traversals")")
 	done
 	printf '| %s ' "$clients" "$workers" "$reads%" "$level" "${rates[@]%.*}"

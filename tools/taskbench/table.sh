@@ -3,8 +3,8 @@
 #
 # `make bench-tasks`: time every benchmark on 1 and 2 workers, and print a Markdown table.
 
-# shellcheck source=tools/vm/lib.sh
-. "${0%/*}/../vm/lib.sh"
+# shellcheck source=tools/bench/lib.sh
+. "${0%/*}/../bench/lib.sh"
 
 readonly NESTING='mis color msf maxflow labyrinth silo zoom'
 readonly BENCHMARKS="$NESTING sssp independent empty chains"
@@ -21,11 +21,6 @@ help() {
 
 		HTMEMU_* variables apply. build/bench/taskbench runs one benchmark on any input.
 	EOF
-}
-
-# among WORD LIST
-among() {
-	[[ " $2 " == *" $1 "* ]]
 }
 
 parse_arguments() {
@@ -56,7 +51,7 @@ measure_all() {
 	local pass name workers
 
 	for ((pass = 1; pass <= repeats; pass++)); do
-		[[ ! -t 2 ]] || printf 'pass %d of %d\r' $pass "$repeats" >&2
+		show_pass $pass "$repeats"
 		for name in $benchmarks; do
 			for workers in 1 2; do
 				measure $workers "$name" --flat
@@ -72,7 +67,7 @@ peak_memory() {
 
 parse_arguments "$@"
 samples=$(measure_all)
-awk -f "$root/tools/taskbench/table.awk" <<<"$samples"
+with_stats -f "$root/tools/taskbench/table.awk" <<<"$samples"
 if among chains "$benchmarks"; then
 	few=$(peak_memory 1000000)
 	many=$(peak_memory 10000000)
