@@ -153,7 +153,6 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 	cause = thread->policy->rollback(thread, txn, settle_cause(txn, cause));
 	ctid = state_ctid(state_of(txn->tid));
 	capture_rollback(txn);
-	blocks_settle(thread, &txn->logs.blocks, false);
 	count(&thread->cpu, COUNT_ABORTS + cause);
 	if (is_timed(thread))
 		timing_settle(thread, txn->work_before, false);
@@ -163,6 +162,8 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 	if (cause != HTMEMU_ABORT_SIGNAL)
 		txn->attempt.flags &= ~BEGIN_AFTER_FAULT;
 	txn_retire(thread, txn);
+	if (txn->logs.blocks.newest)
+		blocks_undo(thread, txn);
 	if (thread->txn && txn_is_lost(thread->txn))
 		return;
 	if (txn->ops)

@@ -11,9 +11,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "actions.h"
 #include "gates.h"
 #include "machine/guard.h"
-#include "runtime.h"
 
 /* jemalloc can zero larger blocks without touching them. */
 #define MAX_CLEARED_BY_HAND (64 << 10)
@@ -56,7 +56,7 @@ static void *allocate(size_t alignment, size_t size, bool zero)
 	return zero ? __libc_calloc(size, 1) : __libc_malloc(size);
 }
 
-static void release(void *block)
+void block_release(void *block)
 {
 	if (unlikely(blocks_noted))
 		block_forget(block);
@@ -75,15 +75,6 @@ static size_t block_size(void *block)
 	return libc_block_size(block);
 }
 
-void blocks_settle(struct thread *thread, struct log *blocks, bool committed)
-{
-	for (const struct record *record = blocks->newest; record; record = record->next) {
-		if (record->allocated != committed)
-			release((void *)record->address);
-	}
-	log_recycle(&thread->spare_records, blocks);
-}
-
 /*
  * NULL unless the thread's mode is @least or above. With barriers, a plain store of a new block's
  * address is not undone, so neither is a plain malloc(). A doomed caller's arguments may be nonsense.
@@ -99,14 +90,6 @@ static struct thread *enter_if(enum mode least)
 	return thread;
 }
 
-static void log_block(struct thread *thread, void *block, bool allocated)
-{
-	struct record *record = log_add(&thread->scope->logs.blocks, &thread->spare_records);
-
-	record->address = (uintptr_t)block;
-	record->allocated = allocated;
-}
-
 static void *allocate_and_log(struct thread *thread, size_t alignment, size_t size, bool zero)
 {
 	bool by_hand = zero && size <= MAX_CLEARED_BY_HAND;
@@ -115,7 +98,7 @@ static void *allocate_and_log(struct thread *thread, size_t alignment, size_t si
 	expect_native_stores(thread);
 	block = allocate(alignment, size, zero && !by_hand);
 	if (block)
-		log_block(thread, block, true);
+		action_add(thread, ON_ABORT, NULL, block, true);
 	if (block && by_hand)
 		memset((void *)guard_alias((uintptr_t)block), 0, size);
 	return block;
@@ -171,10 +154,10 @@ void *gate_memalign(size_t alignment, size_t size)
 static void free_for(struct thread *thread, void *block)
 {
 	if (!thread) {
-		release(block);
+		block_release(block);
 		return;
 	}
-	log_block(thread, block, false);
+	action_add(thread, ON_COMMIT, NULL, block, true);
 	runtime_leave(thread);
 }
 
@@ -184,10 +167,15 @@ void gate_free(void *block)
 		free_for(enter_if(MODE_TRAPPED), block);
 }
 
+void *block_allocate(size_t size, bool zero, uintptr_t caller)
+{
+	return noted(allocate_for(enter_if(MODE_BARRIERS), MALLOC_ALIGNMENT, size, zero), size,
+		     caller);
+}
+
 void *gate_htm_malloc(size_t size)
 {
-	return noted(allocate_for(enter_if(MODE_BARRIERS), MALLOC_ALIGNMENT, size, false), size,
-		     gate_caller());
+	return block_allocate(size, false, gate_caller());
 }
 
 void gate_htm_free(void *block)
@@ -210,7 +198,7 @@ static void *move_and_log(struct thread *thread, void *block, size_t size)
 	access_copy_in(thread, (void *)guard_alias((uintptr_t)moved), (uintptr_t)block,
 		       size < old_size ? size : old_size);
 	runtime_enter(thread);
-	log_block(thread, block, false);
+	action_add(thread, ON_COMMIT, NULL, block, true);
 	return moved;
 }
 

@@ -365,8 +365,11 @@ bool team_owns_word(const struct thread *thread, uintptr_t address);
 
 /* malloc.c */
 void malloc_start(void);
-/* Frees the blocks that were freed if @committed, and those allocated if not. */
+
+/* actions.c. Frees the blocks that were freed if @committed, and those allocated if not. */
 void blocks_settle(struct thread *thread, struct log *blocks, bool committed);
+/* Likewise on the library's stack, for @txn, which has been undone and retired. */
+void blocks_undo(struct thread *thread, struct txn *txn);
 
 /* signals.c */
 void signals_start(void);
