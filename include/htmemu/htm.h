@@ -79,12 +79,27 @@ HTM_API void htm_write(void *shared, const void *src, size_t size);
 HTM_API void *htm_malloc(size_t size) __attribute__((malloc));
 HTM_API void htm_free(void *block);
 
-/* The value type of *ptr; the comma drops its qualifiers. */
+/* A value of the type of *ptr, without its qualifiers, and the same as bits. */
+#ifdef __cplusplus
+extern "C++" {
+template <typename T> union htm_bits {
+	uint64_t bits;
+	T value;
+
+	htm_bits(uint64_t initial = 0) : bits(initial)
+	{
+	}
+};
+template <typename T> htm_bits<T> htm_bits_of(const volatile T *ptr);
+}
+#define HTM_BITS_OF(ptr) __typeof__(htm_bits_of(ptr))
+#else
 #define HTM_BITS_OF(ptr)                           \
 	union {                                    \
 		uint64_t bits;                     \
 		__typeof__((void)0, *(ptr)) value; \
 	}
+#endif
 
 /* htm_load(ptr) is *ptr, and htm_store(ptr, value) is *ptr = value, for any type. */
 #define htm_load(ptr)                                                        \
