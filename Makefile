@@ -89,10 +89,10 @@ $(if $(MISSING),$(error $(MISSING)))
 endif
 
 setup:
-	$(Q)tools/dev/setup.sh build vm
+	$(Q)tools/dev/setup.sh build vm install
 
 check:
-	$(Q)tools/dev/setup.sh build vm test
+	$(Q)tools/dev/setup.sh build vm install test
 	$(Q)$(MAKE) $(PARALLEL) all selftests
 	$(Q)selftests/run.sh --build $(BUILD) $(if $(KERNEL),--kernel $(KERNEL)) $(TESTS)
 
@@ -128,6 +128,9 @@ help:
 	@echo 'bench-X    those for X: policies, tasks, paro, depth, oo7 or report'
 	@echo 'module     build htmemu.ko for the running kernel, or the one in KDIR'
 	@echo 'load       build it and load it'
+	@echo 'install    install under prefix ($(prefix)) and DESTDIR; see docs/install.md'
+	@echo 'uninstall  remove what that installed'
+	@echo 'deb        build Debian packages in $(BUILD)/deb/'
 	@echo 'lint       run the linters; FILES="PATH..." picks some files'
 	@echo 'format     reformat the C sources, or FILES'
 	@echo 'clean      remove $(BUILD)/'

@@ -13,7 +13,8 @@ LIB_CFLAGS	:= -Ilibuser -Ikmod -flto -fPIC -fvisibility=hidden -ftls-model=initi
 
 # libc comes before jemalloc, whose malloc() must not be the one that is found.
 LIB_LDFLAGS	:= -shared -Wl,-soname,$(SONAME),-z,now,-z,nodelete,-z,defs \
-		   -Wl,--version-script=libuser/libhtmemu.map -lZydis -lurcu-bp -lc -ljemalloc
+		   -Wl,--version-script=libuser/libhtmemu.map,--no-undefined-version \
+		   -lZydis -lurcu-bp -lc -ljemalloc
 
 $(LIB_OBJS): $(BUILD)/obj/pic/%.o: %
 	$(call say,CC,$@)

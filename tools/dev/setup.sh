@@ -9,16 +9,13 @@
 
 # A package counts as installed if another provides it, as libelf1t64 does libelf1.
 missing_packages() {
-	local installed job packages package
+	local installed package
 
 	installed=$(dpkg-query -W -f '${db:Status-Status} ${Package} ${Provides} \n' |
 		sed -n 's/^installed//p' | tr ',\n' '  ')
-	while read -r job packages; do
-		[[ " $* " == *" $job "* ]] || continue
-		for package in $packages; do
-			[[ $installed == *" $package "* ]] || echo "$package"
-		done
-	done <"$root/tools/dev/packages"
+	for package in $(job_packages "$@" | sort -u); do
+		[[ $installed == *" $package "* ]] || echo "$package"
+	done
 }
 
 apt_get() {
@@ -33,7 +30,7 @@ apt_get() {
 
 # Kernels are downloaded by name, and container images come without apt's lists of names.
 needs_lists() {
-	[[ " $* " == *" vm "* && ! (-d $cache/kernel-default && -d $cache/kernel-tools) ]] &&
+	[[ " $* " =~ \ (vm|install)\  && ! (-d $cache/kernel-default && -d $cache/kernel-tools) ]] &&
 		[[ -z $(depends linux-image-amd64 .) ]]
 }
 

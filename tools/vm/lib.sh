@@ -28,10 +28,16 @@ in_source_tree() {
 need() {
 	local program cure="run 'make setup' in $root"
 
-	in_source_tree || cure="'man htmemu-install' names its package"
+	in_source_tree || cure="run $root/tools/dev/setup.sh vm"
 	for program; do
 		command -v "$program" >/dev/null || die "$program is not installed; $cure"
 	done
+}
+
+# job_packages JOB...: the Debian packages that they need, one on each line.
+job_packages() {
+	awk -v jobs=" $* " 'index(jobs, " " $1 " ") { for (i = 2; i <= NF; i++) print $i }' \
+		"$root/tools/dev/packages"
 }
 
 # module_directory BUILD: where to build the module, which is the cache unless BUILD can take it.
