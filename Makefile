@@ -96,7 +96,8 @@ check:
 	$(Q)$(MAKE) $(PARALLEL) all selftests
 	$(Q)selftests/run.sh --build $(BUILD) $(if $(KERNEL),--kernel $(KERNEL)) $(TESTS)
 
-demo: setup
+demo:
+	$(Q)tools/dev/setup.sh build vm
 	$(Q)$(MAKE) $(PARALLEL) all
 	$(Q)tools/dev/demo.sh $(BUILD)
 

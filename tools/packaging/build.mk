@@ -31,7 +31,7 @@ SELF_SUFFICIENT	+= install installable uninstall deb check-deb check-clone
 
 installable:
 	$(Q)tools/packaging/install.sh check
-	$(Q)tools/dev/setup.sh build install
+	$(Q)tools/dev/setup.sh build $(if $(filter doc tests,$(PARTS)),install)
 	$(Q)$(MAKE) $(PARALLEL) all $(if $(filter tests,$(PARTS)),selftests)
 
 install: installable

@@ -15,7 +15,7 @@ show() {
 }
 
 add() {
-	show apt-get -qq install -y --no-install-recommends "$@" >/dev/null
+	show apt-get -qq -o Dpkg::Use-Pty=0 install -y --no-install-recommends "$@" >/dev/null
 }
 
 # The user can write to none of the installed files.
@@ -73,7 +73,7 @@ packages() {
 	[[ ! -e /usr/libexec/htmemu/selftests ]] ||
 		as_user /usr/libexec/htmemu/selftests/run.sh examples.sh host+tracing host+report
 	debs=("${debs[@]##*/}")
-	show apt-get -qq purge -y "${debs[@]%%_*}" >/dev/null
+	show apt-get -qq -o Dpkg::Use-Pty=0 purge -y "${debs[@]%%_*}" >/dev/null
 	expect '' left_over
 }
 
