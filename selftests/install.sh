@@ -80,6 +80,16 @@ functions_have_pages() {
 	[[ $name ]]
 }
 
+# Each directory of the build that a shell test names must be among those that stage.sh copies.
+tests_have_their_programs() {
+	local name
+
+	while IFS=/ read -r _ name _; do
+		out="build/$name is missing"
+		[[ -d $prefix/libexec/htmemu/build/$name ]] || return
+	done < <(grep -rEoh --include='*.sh' '[$](BUILD|build|built)"?/[a-z-]+/' selftests)
+}
+
 # render PAGE...
 render() {
 	groff -k -man -ww -Tutf8 -P-cbou -rLL=500n "$@"
@@ -179,6 +189,7 @@ capture "$htmemu" info
 check library_is_the_installed_one gave 0 "*library *yes *$(realpath "$prefix")/*" ''
 capture "$prefix/libexec/htmemu/selftests/run.sh" host+misuse+translate+POLICY=cwstm
 check installed_selftests gave 0 'ok *misuse* passed, 0 failed*' ''
+check tests_have_their_programs tests_have_their_programs
 
 capture render "$mandir"/man[17]/*
 check pages_render gave 0 '*HTMEMU-API(7)*htm_parallel_for*' ''

@@ -51,7 +51,7 @@ try_dkms() {
 		/lib/systemd/systemd-udevd --daemon 2>/dev/null
 		rmmod htmemu
 		modprobe htmemu
-		udevadm settle
+		SYSTEMD_IGNORE_CHROOT=1 udevadm settle
 		stat -c "%U:%G %a" /dev/htmemu
 		setpriv --reuid user --regid user --groups htmemu ./client'
 }
