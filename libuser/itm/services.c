@@ -68,12 +68,14 @@ void gate__ITM_addUserUndoAction(void (*fn)(void *arg), void *arg)
 	add_action("_ITM_addUserUndoAction", ON_ABORT, fn, arg);
 }
 
-/* Tasks may keep their stores in other TMBs. */
-static bool may_have_written(const struct txn *txn, uintptr_t start, uintptr_t end)
+/* Tasks, and a policy with versions of its own, may store with no sign of it in the signature. */
+static bool may_have_written(const struct thread *thread, uintptr_t start, uintptr_t end)
 {
-	for (; txn; txn = txn->parent) {
+	for (const struct txn *txn = thread->txn; txn; txn = txn->parent) {
+		if (txn->parallel || thread->policy->version != eager_version)
+			return true;
 		for (uintptr_t line = align_down(start, LINE_SIZE); line < end; line += LINE_SIZE) {
-			if (txn->parallel || machine_has_written(txn->tid, line))
+			if (machine_has_written(txn->tid, line))
 				return true;
 		}
 	}
@@ -85,7 +87,7 @@ void gate__ITM_dropReferences(const void *addr, size_t size)
 {
 	uintptr_t start = (uintptr_t)addr, end = start + size;
 
-	if (size && current && may_have_written(current->txn, start, end)) {
+	if (size && current && may_have_written(current, start, end)) {
 		itm_become_irrevocable("_ITM_dropReferences", gate_caller());
 		return;
 	}
