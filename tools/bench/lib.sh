@@ -7,6 +7,8 @@
 . "${BASH_SOURCE[0]%/*}/../vm/lib.sh"
 
 export LC_ALL=C
+# shellcheck disable=SC2034
+readonly ALL_POLICIES='fantm fractal cwstm nepaltm paro requester-wins requester-stalls committer-wins'
 
 # among WORD LIST
 among() {

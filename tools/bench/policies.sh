@@ -8,7 +8,6 @@
 # shellcheck source=tools/bench/lib.sh
 . "${0%/*}/lib.sh"
 
-readonly POLICIES='fantm fractal cwstm nepaltm paro requester-wins requester-stalls committer-wins'
 readonly PASSES=5 TIME_LIMIT=120
 readonly HEADINGS=('Short, ns' 'Reading, ns' 'Hot line, ns' 'Children, ns' 'Fine children, ns')
 readonly COMMANDS=('htmemu hashtable' 'htmemu rbtree' hotline 'htmemu rbtree --shape N1'
@@ -32,7 +31,7 @@ measure() {
 for ((pass = 1; pass <= PASSES; pass++)); do
 	show_pass $pass $PASSES
 	for column in "${!COMMANDS[@]}"; do
-		for policy in $POLICIES; do
+		for policy in $ALL_POLICIES; do
 			measure "$policy" "$column"
 		done
 	done
@@ -42,7 +41,7 @@ printf '| %s ' Policy "${HEADINGS[@]}"
 printf '|\n|---'
 printf '|--:%.0s' "${HEADINGS[@]}"
 echo '|'
-for policy in $POLICIES; do
+for policy in $ALL_POLICIES; do
 	printf '| %s ' "$policy"
 	for column in "${!COMMANDS[@]}"; do
 		printf '| %.0f ' "$(median "${times[$policy $column]}")"
