@@ -13,10 +13,12 @@
 
 #include "attempts.h"
 
-/* An attempt lingers until this many more have ended. */
+/* An attempt lingers until this many more have ended. The fuzzer's inputs need a lower limit. */
+#ifndef NR_LINGERING
 #define NR_LINGERING (1 << 17)
+#endif
 /* Reached only if ends were lost or not recorded. */
-#define MAX_ATTEMPTS (1 << 20)
+#define MAX_ATTEMPTS (8UL * NR_LINGERING)
 
 /* The start of struct span. */
 struct attempt_key {
@@ -150,14 +152,20 @@ static void settle(struct attempts *all, struct attempt *attempt)
 	table_remove(&all->table, attempt);
 }
 
+static void settle_if_ended(struct attempts *all, struct attempt_key key)
+{
+	struct attempt *attempt = find(all, key.process, key.txn);
+
+	if (attempt && attempt->span.outcome != OUTCOME_UNFINISHED)
+		settle(all, attempt);
+}
+
 /* Settles the attempt that has lingered longest, to make room for @key. */
 static void linger(struct attempts *all, struct attempt_key key)
 {
 	struct attempt_key *slot = &all->lingering[all->ended++ % NR_LINGERING];
-	struct attempt *oldest = find(all, slot->process, slot->txn);
 
-	if (oldest && oldest->span.outcome != OUTCOME_UNFINISHED)
-		settle(all, oldest);
+	settle_if_ended(all, *slot);
 	*slot = key;
 }
 
@@ -379,8 +387,8 @@ void attempts_finish(struct attempts *all)
 {
 	struct thread *threads = all->threads.array.items;
 
-	for (size_t i = 0; i < NR_LINGERING; i++)
-		linger(all, (struct attempt_key){ 0 });
+	for (uint64_t i = all->ended - MIN(all->ended, NR_LINGERING); i < all->ended; i++)
+		settle_if_ended(all, all->lingering[i % NR_LINGERING]);
 	while (all->table.array.count)
 		settle(all, array_at(&all->table.array, all->table.array.count - 1));
 	timeline_finish(all->timeline);

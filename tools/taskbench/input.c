@@ -132,10 +132,11 @@ static void adjust(struct input *input, const struct graph_request *request)
 
 const struct edge_list *load_graph(const struct graph_request *request)
 {
-	static struct input input = { .list.sink = NO_VERTEX };
+	static struct input input;
 	const struct generator *generator = find_generator(request->origin.option);
 	struct edge_list *list = &input.list;
 
+	input = (struct input){ .list.sink = NO_VERTEX };
 	if (generator)
 		generate(generator, request->origin.value, list);
 	else
