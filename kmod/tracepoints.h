@@ -24,6 +24,10 @@ TRACE_DEFINE_ENUM(HTMEMU_ABORT_RESTART);
 TRACE_DEFINE_ENUM(HTMEMU_ABORT_CASCADE);
 TRACE_DEFINE_ENUM(HTMEMU_ABORT_RETIME);
 TRACE_DEFINE_ENUM(HTMEMU_ABORT_CYCLE);
+TRACE_DEFINE_ENUM(HTMEMU_ABORT_CAPACITY);
+TRACE_DEFINE_ENUM(HTMEMU_ABORT_INSTRUCTION);
+TRACE_DEFINE_ENUM(HTMEMU_ABORT_INJECTED);
+TRACE_DEFINE_ENUM(HTMEMU_ABORT_UNCOVERED);
 TRACE_DEFINE_ENUM(HTMEMU_IRREVOCABLE_SYSCALL);
 TRACE_DEFINE_ENUM(HTMEMU_IRREVOCABLE_ATOMIC);
 TRACE_DEFINE_ENUM(HTMEMU_IRREVOCABLE_INSTRUCTION);
@@ -49,7 +53,11 @@ TRACE_DEFINE_ENUM(HTMEMU_SHARING_PHANTOM);
 			 { HTMEMU_ABORT_RESTART, "restart" },		\
 			 { HTMEMU_ABORT_CASCADE, "cascade" },		\
 			 { HTMEMU_ABORT_RETIME, "retime" },		\
-			 { HTMEMU_ABORT_CYCLE, "cycle" })
+			 { HTMEMU_ABORT_CYCLE, "cycle" },		\
+			 { HTMEMU_ABORT_CAPACITY, "capacity" },		\
+			 { HTMEMU_ABORT_INSTRUCTION, "instruction" },	\
+			 { HTMEMU_ABORT_INJECTED, "injected" },		\
+			 { HTMEMU_ABORT_UNCOVERED, "uncovered" })
 
 #define show_irrevocable(cause)							\
 	__print_symbolic(cause,							\
@@ -131,6 +139,7 @@ TRACE_EVENT_FN(abort,
 		__field(u32, reads)
 		__field(u32, writes)
 		__field(u64, other)
+		__field(u64, other_ip)
 	),
 	TP_fast_assign(
 		__entry->txn = event->txn;
@@ -141,10 +150,12 @@ TRACE_EVENT_FN(abort,
 		__entry->reads = event->reads;
 		__entry->writes = event->writes;
 		__entry->other = event->other;
+		__entry->other_ip = event->other_ip;
 	),
-	TP_printk(TXN_FORMAT " cause=%s" SET_FORMAT " other=%#llx",
+	TP_printk(TXN_FORMAT " cause=%s" SET_FORMAT " other=%#llx other_ip=%#llx",
 		  __entry->txn, __entry->parent, __entry->depth, __entry->ip,
-		  show_abort(__entry->cause), __entry->reads, __entry->writes, __entry->other),
+		  show_abort(__entry->cause), __entry->reads, __entry->writes, __entry->other,
+		  __entry->other_ip),
 	abort_on, abort_off
 );
 

@@ -84,7 +84,7 @@ struct counters *ledger_claim(void);
 /* Lets another process add to the row. */
 void ledger_release(struct counters *row);
 /* Maps the ledger, if there is one. Called once, before any claim. */
-void ledger_attach(void);
+void ledger_attach(bool uses_rtm);
 /* True if `htmemu run` will report this process's counts. */
 bool ledger_is_shared(void);
 
@@ -93,6 +93,7 @@ bool ledger_is_shared(void);
 struct ledger_totals {
 	struct counters counters;
 	uint64_t processes; /* that attached */
+	bool uses_rtm; /* one of them does */
 	bool incomplete; /* the rows ran out, so some counts are missing */
 };
 

@@ -11,6 +11,7 @@
 
 #include "capture/capture.h"
 #include "machine/guard.h"
+#include "runtime/gates.h"
 #include "runtime/pool.h"
 
 static __thread struct {
@@ -19,7 +20,7 @@ static __thread struct {
 	struct txn freeze;
 } forking;
 
-static void before(void)
+void gate_before_fork(void)
 {
 	struct thread *thread = this_thread();
 
@@ -34,12 +35,14 @@ static void before(void)
 		token_take(thread, &forking.freeze);
 	}
 	cache_flush(&thread->cache);
+	if (watching)
+		mappings_shared_with_child();
 	if (guarding())
 		guard_save();
 	forking.parent = sys(getpid, 0);
 }
 
-static void in_parent(void)
+void gate_parent_after_fork(void)
 {
 	forking.parent = 0;
 	if (guarding())
@@ -83,6 +86,8 @@ bool fork_repair(void)
 		guard_restore();
 	threads_forget_others();
 	lazy_start(lazy_allowed);
+	if (watching)
+		watch_restart(thread);
 	log_forget_stock();
 	pool_restart();
 	fractal_restart();
@@ -96,7 +101,7 @@ bool fork_repair(void)
 	return true;
 }
 
-static void in_child(void)
+void gate_child_after_fork(void)
 {
 	fork_repair();
 	capture_restart();
@@ -106,6 +111,6 @@ static void in_child(void)
 
 void fork_start(void)
 {
-	if (pthread_atfork(before, in_parent, in_child))
+	if (pthread_atfork(before_fork, parent_after_fork, child_after_fork))
 		refuse("cannot register the handlers for fork(); free some memory");
 }

@@ -20,7 +20,7 @@
 /* A child of fork also holds the rows that its parent had claimed. */
 #define PRIVATE_ROWS (2 * HTMEMU_NR_CPUS)
 /* The low half changes with the layout. */
-#define MAGIC (0x68746d6cULL << 32 | 1 << 16 | NR_COUNTERS)
+#define MAGIC (0x68746d6cULL << 32 | 2 << 16 | NR_COUNTERS)
 #define SEALS (F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL)
 #define NEXT_TAG (1ULL << 32)
 
@@ -32,6 +32,7 @@ struct row {
 struct header {
 	uint64_t magic;
 	uint64_t processes;
+	uint64_t uses_rtm;
 	uint64_t used; /* claims of fresh rows, those that failed included */
 	uint64_t stack; /* like row.below; above it, a tag that each push changes against ABA */
 };
@@ -131,7 +132,7 @@ static bool attach_to(const char *path)
 	return attached;
 }
 
-void ledger_attach(void)
+void ledger_attach(bool uses_rtm)
 {
 	static const char warning[] =
 		"htmemu: this process's counts will not be reported: its "
@@ -140,10 +141,12 @@ void ledger_attach(void)
 
 	if (!path || !*path)
 		return;
-	if (attach_to(path))
-		__atomic_fetch_add(&ledger.header->processes, 1, __ATOMIC_RELAXED);
-	else
+	if (!attach_to(path)) {
 		(void)!write(STDERR_FILENO, warning, sizeof(warning) - 1);
+		return;
+	}
+	__atomic_fetch_add(&ledger.header->processes, 1, __ATOMIC_RELAXED);
+	__atomic_fetch_or(&ledger.header->uses_rtm, uses_rtm, __ATOMIC_RELAXED);
 }
 
 bool ledger_is_shared(void)
@@ -174,6 +177,7 @@ void ledger_total(struct ledger_totals *totals)
 
 	*totals = (struct ledger_totals){
 		.processes = __atomic_load_n(&ledger.header->processes, __ATOMIC_RELAXED),
+		.uses_rtm = __atomic_load_n(&ledger.header->uses_rtm, __ATOMIC_RELAXED),
 		.incomplete = used > ledger.size,
 	};
 	for (uint64_t i = 0; i < used && i < ledger.size; i++)

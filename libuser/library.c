@@ -1,12 +1,18 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-/* Starting the library with the process, and reporting when it exits. */
+/*
+ * Starting the library with the process, and reporting when it exits. If it has been preloaded, it
+ * lies dormant until an object needs it, and only passes calls on to libc.
+ */
 #include <link.h>
+#include <pthread.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "capture/capture.h"
 #include "machine/guard.h"
-#include "runtime/runtime.h"
+#include "objects.h"
+#include "runtime/gates.h"
 
 static const struct policy *const policies[] = {
 	[POLICY_FANTM] = &fantm_policy,
@@ -19,6 +25,8 @@ static const struct policy *const policies[] = {
 	[POLICY_COMMITTER_WINS] = &committer_wins_policy,
 };
 
+static struct needs needs;
+static bool constructed;
 static long first_process;
 
 /* The executable comes first. What the loader makes read-only after relocating is left out. */
@@ -42,19 +50,44 @@ static int guard_globals(struct dl_phdr_info *object, size_t size UNUSED, void *
 	return 1;
 }
 
-static __attribute__((constructor)) void start(void)
+/* Page protection can do without the translator, and the module makes it cheap. */
+static bool wants_watching(void)
+{
+	if (needs.rtm && options.capture == CAPTURE_TRAP)
+		refuse("RTM needs --capture translate");
+	return needs.rtm ||
+	       (options.isolation == ISOLATION_STRONG && options.backend == BACKEND_EMBEDDED &&
+		options.capture == CAPTURE_TRANSLATE);
+}
+
+/* In place, because other threads may be reading the environment. `htmemu run` puts it last. */
+static void spare_children(void)
+{
+	char *list = getenv("LD_PRELOAD"), *last = list ? strrchr(list, ':') ?: list : NULL;
+
+	if (last && strstr(last, "libhtmemu.so"))
+		*last = '\0';
+}
+
+static void start(void)
 {
 	char error[OPTION_ERROR_SIZE];
 
 	if (options_load(&options, error))
 		refuse("%s", error);
+	if (needs.rtm)
+		options_meet_rtm(&options);
+	if (!needs.linked)
+		spare_children();
 	process_policy = policies[options.policy];
 	first_process = sys(getpid, 0);
 
-	ledger_attach();
+	ledger_attach(needs.rtm);
 	machine_start(trap_entry);
 	threads_start();
-	if (options.capture == CAPTURE_TRAP || options.isolation == ISOLATION_STRONG) {
+	if (wants_watching()) {
+		watch_start();
+	} else if (options.capture == CAPTURE_TRAP || options.isolation == ISOLATION_STRONG) {
 		guard_start();
 		dl_iterate_phdr(guard_globals, NULL);
 	}
@@ -65,17 +98,66 @@ static __attribute__((constructor)) void start(void)
 	malloc_start();
 	signals_start();
 	capture_start();
-	openmp_start();
+	if (needs.linked)
+		openmp_start();
 	if (process_policy->start)
 		process_policy->start();
 	fork_start();
+	if (!watching)
+		return;
+	runtime_enter(this_thread());
+	takeover_threads();
+	runtime_leave(current);
 }
 
-static __attribute__((destructor)) void finish(void)
+void library_wake(void)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, start);
+}
+
+static void look(void)
+{
+	char error[OPTION_ERROR_SIZE];
+	struct options given;
+
+	/* A mistake is reported if the library starts. */
+	options_read(&given, error);
+	needs.rtm |= given.rtm == RTM_ON;
+	objects_examine(&needs, given.rtm == RTM_AUTO);
+}
+
+void gate_library_look(void)
+{
+	if (machine.core.state)
+		return;
+	look();
+	constructed = true;
+	if (needs.linked || needs.gcc_tm || needs.rtm)
+		library_wake();
+}
+
+/*
+ * Every object calls this hook of gprof's before its constructors, at start-up and in dlopen().
+ * Those may ask CPUID about RTM, so the watch has to begin here.
+ */
+void gate___gmon_start__(void)
+{
+	if (machine.core.state || object_is_ours(gate_caller()))
+		return;
+	look();
+	if (needs.rtm || (constructed && (needs.linked || needs.gcc_tm)))
+		library_wake();
+}
+
+void gate_library_finish(void)
 {
 	struct counters total;
 	int err;
 
+	if (!machine.core.state)
+		return;
 	if (current)
 		resume_phase(current);
 	if (machine.fd >= 0)
@@ -90,3 +172,7 @@ static __attribute__((destructor)) void finish(void)
 	trace_new_code();
 	threads_release_rows();
 }
+
+/* Both are gates, because the thread is watched from the first on. */
+static __attribute__((section(".init_array"), used)) void (*constructor)(void) = library_look;
+static __attribute__((section(".fini_array"), used)) void (*destructor)(void) = library_finish;

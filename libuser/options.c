@@ -46,6 +46,8 @@ static const char *const plain_filters[] = {
 };
 
 static const char *const reads[] = { "optimistic", "pessimistic" };
+static const char
+	*const rtm_choices[] = { [RTM_AUTO] = "auto", [RTM_ON] = "on", [RTM_OFF] = "off" };
 static const char *const switches[] = { "off", "on" };
 
 static int find_word(const char *const *words, size_t count, const char *text)
@@ -86,6 +88,9 @@ WORD_OPTION(bypass, switches)
 WORD_OPTION(hit_rates, switches)
 WORD_OPTION(timing, switches)
 WORD_OPTION(pessimistic, reads)
+WORD_OPTION(preload, switches)
+WORD_OPTION(rtm, rtm_choices)
+WORD_OPTION(rtm_print, switches)
 
 /* Consumes decimal digits. 0 if there are none, or if they come to more than @max. */
 static unsigned int take_number(const char **text, unsigned int max)
@@ -156,6 +161,7 @@ NUMBER_OPTION(time_bits, 8, 128)
 NUMBER_OPTION(tiebreaker_bits, 4, 32)
 NUMBER_OPTION(task_queue, 1, 4096)
 NUMBER_OPTION(commit_queue, 1, 256)
+NUMBER_OPTION(seed, 1, UINT_MAX)
 
 static bool parse_line_limit(struct options *options, const char *text)
 {
@@ -182,6 +188,66 @@ static bool parse_version_cache(struct options *options, const char *text)
 static void spell_version_cache(const struct options *options, char *text, size_t size)
 {
 	snprintf(text, size, "%ux%u", options->cache_kb, options->cache_ways);
+}
+
+static bool parse_capacity(struct options *options, const char *text)
+{
+	options->capacity_sets = options->capacity_ways = 0;
+	if (!strcmp(text, switches[false]))
+		return true;
+	options->capacity_sets = take_number(&text, 65536);
+	if (*text++ != 'x')
+		return false;
+	options->capacity_ways = take_number(&text, MAX_CAPACITY_WAYS);
+	return options->capacity_sets && options->capacity_ways && !*text;
+}
+
+static void spell_capacity(const struct options *options, char *text, size_t size)
+{
+	snprintf(text, size, options->capacity_sets ? "%ux%u" : "off", options->capacity_sets,
+		 options->capacity_ways);
+}
+
+static bool parse_inject(struct options *options, const char *text)
+{
+	unsigned int unit = INJECT_SCALE;
+
+	if (*text != '0' && *text != '1')
+		return false;
+	options->inject = (*text++ - '0') * unit;
+	if (*text == '.' && text[1]) {
+		for (text++; *text >= '0' && *text <= '9' && (unit /= 10); text++)
+			options->inject += (*text - '0') * unit;
+	}
+	return !*text && options->inject <= INJECT_SCALE;
+}
+
+static void spell_inject(const struct options *options, char *text, size_t size)
+{
+	unsigned int fraction = options->inject % INJECT_SCALE;
+	int places = 6;
+
+	for (; fraction && fraction % 10 == 0; fraction /= 10)
+		places--;
+	snprintf(text, size, fraction ? "%u.%0*u" : "%u", options->inject / INJECT_SCALE, places,
+		 fraction);
+}
+
+/* Only what a CPU could give: a code needs bit 0, which never comes with bit 1. */
+static bool parse_inject_status(struct options *options, const char *text)
+{
+	char *end;
+	unsigned long status = strtoul(text, &end, *text == '0' && text[1] == 'x' ? 16 : 10);
+	unsigned long allowed = RTM_CONFLICT | RTM_CAPACITY | RTM_DEBUG | RTM_NESTED |
+				(status & RTM_EXPLICIT ? 0xff000000 | RTM_EXPLICIT : RTM_RETRY);
+
+	options->inject_status = status;
+	return *text >= '0' && *text <= '9' && !*end && !(status & ~allowed);
+}
+
+static void spell_inject_status(const struct options *options, char *text, size_t size)
+{
+	snprintf(text, size, "%#x", options->inject_status);
 }
 
 /* Keeps an absolute copy: the program may change its directory or its environment. */
@@ -243,7 +309,7 @@ const struct option_spec option_specs[] = {
 		.name = "isolation",
 		.variable = "HTMEMU_ISOLATION",
 		.syntax = "strong|weak",
-		.help = "strong also checks code outside transactions; embedded has only weak",
+		.help = "strong, the default on the module and for RTM, also checks plain code",
 		.takes = "strong or weak",
 		.parse = parse_isolation,
 		.spell = spell_isolation,
@@ -376,6 +442,70 @@ const struct option_spec option_specs[] = {
 		.parse = parse_timing,
 		.spell = spell_timing,
 	},
+	{
+		.name = "preload",
+		.variable = "HTMEMU_PRELOAD",
+		.syntax = "on|off",
+		.help = "load the library into programs that lack it, for RTM and GCC's TM",
+		.takes = "on or off",
+		.parse = parse_preload,
+		.spell = spell_preload,
+	},
+	{
+		.name = "rtm",
+		.variable = "HTMEMU_RTM",
+		.syntax = "auto|on|off",
+		.help = "emulate Intel RTM; auto does once the program's code has any",
+		.takes = "auto, on or off",
+		.parse = parse_rtm,
+		.spell = spell_rtm,
+	},
+	{
+		.name = "rtm-capacity",
+		.variable = "HTMEMU_RTM_CAPACITY",
+		.syntax = "SETSxWAYS|off",
+		.help = "RTM: abort if the lines do not fit such a cache, as in 64x8",
+		.takes = "off, or SETSxWAYS up to 65536x64",
+		.parse = parse_capacity,
+		.spell = spell_capacity,
+	},
+	{
+		.name = "rtm-inject",
+		.variable = "HTMEMU_RTM_INJECT",
+		.syntax = "RATE",
+		.help = "RTM: the part of all attempts to abort at their xend; 0 if unset",
+		.takes = "a number from 0 to 1, with at most 6 decimals",
+		.parse = parse_inject,
+		.spell = spell_inject,
+	},
+	{
+		.name = "rtm-status",
+		.variable = "HTMEMU_RTM_STATUS",
+		.syntax = "N",
+		.help = "RTM: the status of those aborts; 0x6, a conflict, if unset",
+		.takes =
+			"a status such as 0x6, 0x8 or 0xff000001: bits 0 to 5, with a code only if bit 0 is set, and bit 1 only if it is not",
+		.parse = parse_inject_status,
+		.spell = spell_inject_status,
+	},
+	{
+		.name = "rtm-seed",
+		.variable = "HTMEMU_RTM_SEED",
+		.syntax = "N",
+		.help = "RTM: picks the attempts to abort; 1 if unset",
+		.takes = "a number from 1 to 4294967295",
+		.parse = parse_seed,
+		.spell = spell_seed,
+	},
+	{
+		.name = "rtm-print",
+		.variable = "HTMEMU_RTM_PRINT",
+		.syntax = "on|off",
+		.help = "RTM: a write to standard error happens at once, and does not abort",
+		.takes = "on or off",
+		.parse = parse_rtm_print,
+		.spell = spell_rtm_print,
+	},
 	{ .name = NULL },
 };
 
@@ -439,23 +569,7 @@ static int settle_backend(struct options *options, char error[OPTION_ERROR_SIZE]
 	return 0;
 }
 
-static int settle_isolation(struct options *options, char error[OPTION_ERROR_SIZE])
-{
-	bool module = options->backend == BACKEND_KMOD;
-	char cure[OPTION_ERROR_SIZE];
-
-	if (options->isolation == ISOLATION_DEFAULT)
-		options->isolation = module ? ISOLATION_STRONG : ISOLATION_WEAK;
-	if (module || options->isolation == ISOLATION_WEAK)
-		return 0;
-
-	snprintf(cure, sizeof(cure), "%s", *error ? error : "use --backend kmod");
-	snprintf(error, OPTION_ERROR_SIZE,
-		 "strong isolation needs the module: %.400s; or use --isolation weak", cure);
-	return -EOPNOTSUPP;
-}
-
-int options_load(struct options *options, char error[OPTION_ERROR_SIZE])
+int options_read(struct options *options, char error[OPTION_ERROR_SIZE])
 {
 	unsigned int cpus = usable_cpus();
 	int ret;
@@ -472,6 +586,9 @@ int options_load(struct options *options, char error[OPTION_ERROR_SIZE])
 		.cache_ways = 4,
 		.line_limit = 4,
 		.bypass = true,
+		.preload = true,
+		.inject_status = RTM_CONFLICT | RTM_RETRY,
+		.seed = 1,
 	};
 	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
 		const char *text = secure_getenv(spec->variable);
@@ -482,6 +599,24 @@ int options_load(struct options *options, char error[OPTION_ERROR_SIZE])
 		if (ret)
 			return ret;
 	}
-	ret = settle_backend(options, error);
-	return ret ? ret : settle_isolation(options, error);
+	return 0;
+}
+
+int options_load(struct options *options, char error[OPTION_ERROR_SIZE])
+{
+	int ret = options_read(options, error) ?: settle_backend(options, error);
+
+	options->isolation_is_default = options->isolation == ISOLATION_DEFAULT;
+	if (options->isolation_is_default)
+		options->isolation = options->backend == BACKEND_KMOD ? ISOLATION_STRONG :
+									ISOLATION_WEAK;
+	if (options->rtm == RTM_ON)
+		options_meet_rtm(options);
+	return ret;
+}
+
+void options_meet_rtm(struct options *options)
+{
+	if (options->isolation_is_default)
+		options->isolation = ISOLATION_STRONG;
 }

@@ -9,6 +9,8 @@
 #include <linux/htmemu.h>
 
 #define MAX_WORKERS 256
+#define MAX_CAPACITY_WAYS 64
+#define INJECT_SCALE 1000000
 #define OPTION_ERROR_SIZE 512
 
 enum backend {
@@ -36,11 +38,28 @@ enum policy_id {
 	POLICY_COMMITTER_WINS,
 };
 
+enum rtm_choice {
+	RTM_AUTO,
+	RTM_ON,
+	RTM_OFF
+};
+
+/* The bits of the status that an aborted xbegin gives. */
+enum rtm_status {
+	RTM_EXPLICIT = 1,
+	RTM_RETRY = 2,
+	RTM_CONFLICT = 4,
+	RTM_CAPACITY = 8,
+	RTM_DEBUG = 16,
+	RTM_NESTED = 32,
+};
+
 struct options {
 	enum backend backend;
 	enum policy_id policy;
 	enum capture capture;
 	enum isolation isolation;
+	bool isolation_is_default;
 	struct htmemu_filter filter;
 	bool fastpath;
 	unsigned int workers;
@@ -50,6 +69,12 @@ struct options {
 	unsigned int line_limit; /* 0 for none */
 	bool bypass, hit_rates, timing;
 	bool pessimistic; /* reads */
+	bool preload;
+	enum rtm_choice rtm;
+	unsigned int capacity_sets, capacity_ways; /* 0 for no limit */
+	unsigned int inject; /* in INJECT_SCALE */
+	unsigned int inject_status, seed;
+	bool rtm_print;
 	const char *stats; /* a path, or NULL */
 };
 
@@ -81,6 +106,11 @@ int option_parse(const struct option_spec *spec, struct options *options, const 
  * negative errno value and puts the cause and the cure in @error.
  */
 int options_load(struct options *options, char error[OPTION_ERROR_SIZE]);
+
+/* Only reads it. */
+int options_read(struct options *options, char error[OPTION_ERROR_SIZE]);
+/* The process turns out to use RTM, for which isolation is strong by default. */
+void options_meet_rtm(struct options *options);
 
 /* Spells the value of option @name in @text. False if there is no such option. */
 bool options_spell(const struct options *options, const char *name, char *text, size_t size);

@@ -82,8 +82,6 @@ for value in bloom bloom:2048 bloom:2048x bloom:2000x4 bloom:32x1 bloom:2097152x
 done
 HTMEMU_WORKERS=many refuses bad_variable "HTMEMU_WORKERS takes a number"
 refuses unwritable_stats 'cannot write the statistics*No such file' --stats nowhere/stats.json
-refuses strong_on_embedded 'needs the module*--backend kmod' --backend embedded --isolation strong
-refuses strong_with_no_module 'needs the module*make load*--isolation weak' --isolation strong
 refuses missing_device "cannot open $HTMEMU_DEVICE*make load" --backend kmod
 HTMEMU_DEVICE=/dev/null refuses foreign_device "/dev/null is not htmemu's device"
 FAKE_ABI=99 with_module refuses other_abi 'the module speaks ABI 99'

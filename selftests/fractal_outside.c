@@ -270,7 +270,7 @@ TEST(undo_spares_the_frames_on_a_coroutines_stack)
 
 TEST(run_on_a_guarded_stack_is_refused_and_keeps_its_tasks)
 {
-	if (!strongly_isolated() && !under_trap())
+	if (plain_code_is_watched() || (!strongly_isolated() && !under_trap()))
 		SKIP(return, "no memory is guarded");
 	enqueue(add_to_x, 0);
 	EXPECT_EQ(-EFAULT, run_on_stack(heap_pages(STACK_BYTES)));

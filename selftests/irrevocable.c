@@ -102,7 +102,7 @@ TEST(locked_instruction_on_unguarded_memory_happens_once)
 	__atomic_add_fetch(word, 1, __ATOMIC_SEQ_CST);
 	htm_commit();
 	EXPECT_EQ(1, *word);
-	EXPECT_EQ(1, counted("irrevocable_atomic"));
+	EXPECT_EQ(!plain_code_is_watched(), counted("irrevocable_atomic"));
 }
 
 /* Another thread may have the local's address. */
@@ -117,7 +117,7 @@ TEST(locked_instruction_on_the_beginning_frame_makes_it_irrevocable)
 	asm volatile("lock incq %0" : "+m"(local) : : "cc");
 	htm_commit();
 	EXPECT_EQ(1, local);
-	EXPECT_EQ(1, counted("irrevocable_atomic"));
+	EXPECT_EQ(!plain_code_is_watched(), counted("irrevocable_atomic"));
 }
 
 TEST(fence_on_the_beginning_frame_leaves_it_revocable)
@@ -157,6 +157,8 @@ TEST(unguarded_mutex_makes_it_irrevocable)
 {
 	pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 
+	if (plain_code_is_watched())
+		SKIP(return, "all memory is covered");
 	start_counting();
 	run_threads(2, lock_in_transaction, &mutex);
 	EXPECT_EQ(2, x.value);

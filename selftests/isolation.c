@@ -114,7 +114,7 @@ TEST(plain_store_aborts_a_reader)
 	run_pair(load_until_aborted, plain_store);
 	EXPECT_EQ(5, peek(SEEN));
 	EXPECT_EQ(1, counted("aborts_plain"));
-	EXPECT_GT(counted("faults"), 0);
+	EXPECT_EQ(!plain_code_is_watched(), counted("faults") > 0);
 }
 
 static void hold_until_done(void)

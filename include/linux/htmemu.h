@@ -42,6 +42,11 @@ enum htmemu_abort {
 	HTMEMU_ABORT_CASCADE, /* it had used data that was then undone */
 	HTMEMU_ABORT_RETIME, /* virtual times had to be zoomed or compacted */
 	HTMEMU_ABORT_CYCLE, /* it had to come both before and after another */
+	/* These four end only RTM transactions. */
+	HTMEMU_ABORT_CAPACITY, /* its lines did not fit the model of a cache */
+	HTMEMU_ABORT_INSTRUCTION, /* it came to a system call, or another thing that RTM forbids */
+	HTMEMU_ABORT_INJECTED, /* the user asked for aborts */
+	HTMEMU_ABORT_UNCOVERED, /* strong isolation could not be kept up */
 	HTMEMU_NR_ABORTS,
 };
 
@@ -225,7 +230,7 @@ struct htmemu_event {
 
 	/* Begin and commit have nothing from here on. */
 	__u64 other; /* the other party's @txn; abort: the one that caused it */
-	__u64 other_ip; /* where it used the line */
+	__u64 other_ip; /* where it used the line; abort: the instruction behind it */
 	__u64 address; /* of the line */
 	__u64 bytes, other_bytes; /* a bit for each byte of the line that the parties used */
 	__u64 block; /* the heap block that holds the first of @bytes */

@@ -16,6 +16,7 @@
 #define LOWEST_FD 200
 
 struct options options;
+struct range libc_image;
 
 /* Takes no lock: the thread that holds stderr's may be waiting for this one. */
 static void complain(const char *format, va_list args)

@@ -42,6 +42,11 @@ static inline bool in_range(struct range range, uintptr_t address)
 	return address - range.start < range.size;
 }
 
+static inline bool ranges_overlap(struct range a, struct range b)
+{
+	return a.size && b.size && (in_range(a, b.start) || in_range(b, a.start));
+}
+
 static inline uintptr_t align_down(uintptr_t value, uintptr_t unit)
 {
 	return value & ~(unit - 1);
@@ -50,6 +55,13 @@ static inline uintptr_t align_down(uintptr_t value, uintptr_t unit)
 static inline uintptr_t align_up(uintptr_t value, uintptr_t unit)
 {
 	return align_down(value + unit - 1, unit);
+}
+
+static inline bool starts_with(const char *text, const char *prefix)
+{
+	while (*prefix && *prefix == *text)
+		prefix++, text++;
+	return !*prefix;
 }
 
 /* Returns a negative errno value on failure. */
@@ -92,6 +104,9 @@ int fd_move_aside(int fd);
 /* libc's own definition of a function that this library replaces. */
 void *libc_symbol(const char *name);
 
+/* Its locks are also taken by what the library runs unseen. */
+extern struct range libc_image;
+
 uint64_t now_ns(void);
 
 static inline uint64_t cycles(void)
@@ -114,6 +129,8 @@ extern __thread uint64_t cycles_waited;
 /* Sleeps while *@word is @value, or until wake() is called. */
 void sleep_on(const uint32_t *word, uint32_t value);
 void wake(const uint32_t *word, int count);
+/* As if every thread of the process had run a fence. The process must have registered for it. */
+void fence_all_threads(void);
 
 static inline bool spin_trylock(uint32_t *lock)
 {

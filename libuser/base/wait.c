@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* The only places where a thread waits for another. */
 #include <linux/futex.h>
+#include <linux/membarrier.h>
 #include <time.h>
 
 #include "base.h"
@@ -41,4 +42,10 @@ void sleep_on(const uint32_t *word, uint32_t value)
 void wake(const uint32_t *word, int count)
 {
 	sys(futex, word, FUTEX_WAKE_PRIVATE, count);
+}
+
+void fence_all_threads(void)
+{
+	if (sys(membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED))
+		die("membarrier() has stopped working; allow it in the seccomp policy");
 }

@@ -75,6 +75,12 @@ static inline struct operand in_segment(ZydisInstructionAttributes segment, stru
 		   mem(base, index, 8, offsetof(struct thread, field), 8))
 #define FIELD(field) FIELD_AT(field, NO_INDEX, NO_INDEX)
 
+static inline struct operand sized(struct operand operand, int size)
+{
+	operand.zydis.mem.size = size;
+	return operand;
+}
+
 /* Each of these writes at *@at, and moves it on. */
 #define ASM(at, mnemonic, ...)                                                           \
 	asm_insn(at, ZYDIS_MNEMONIC_##mnemonic, (const struct operand[]){ __VA_ARGS__ }, \

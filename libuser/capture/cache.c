@@ -3,23 +3,22 @@
  * The code cache, which all threads share. It lies within the library, so that it reaches the stubs
  * by relative jumps. Code is only ever appended: another thread may be running any of it.
  */
-#include <cpuid.h>
 #include <dlfcn.h>
 #include <sys/mman.h>
 
 #include "emit.h"
+#include "runtime/gates.h"
 
 #define PART_SIZE (64 << 20)
 #define NR_SLOTS (1 << 20)
 #define BUCKET_BITS 12
 #define CODE_ALIGNMENT 16
-/* x87, SSE, AVX and AVX-512: all that libc's string routines may change. */
-#define VECTOR_STATE 0xe7
-#define VECTOR_STATE_SIZE 4096
+#define NR_LANDMARKS (1 << 22)
+#define KEY_SHIFT 4
 
 /* Kept in the cold part. */
 struct translation {
-	const struct translation *next;
+	struct translation *next;
 	uint64_t key;
 	const uint8_t *code;
 };
@@ -28,21 +27,44 @@ uint64_t code_generation;
 
 static uint8_t space[2][PART_SIZE] __attribute__((aligned(HTMEMU_PAGE_SIZE)));
 static const uint8_t *slots[NR_SLOTS];
-static const struct translation *buckets[1 << BUCKET_BITS];
+static struct landmark landmarks[NR_LANDMARKS];
+static struct translation *buckets[1 << BUCKET_BITS];
 static int (*libc_dlclose)(void *handle);
-static bool has_xsave;
 
 static uint32_t lock;
-static struct emitter emitter = { .hot = space[0], .cold = space[1], .slots = slots };
+static struct emitter emitter = { .hot = space[0],
+				  .cold = space[1],
+				  .slots = slots,
+				  .landmarks = landmarks,
+				  .origin = space[0] };
 static struct code_region region;
-static uint8_t vector_state[VECTOR_STATE_SIZE] __attribute__((aligned(64)));
+static struct vectors vectors;
+
+/* Zydis is built like any library, and the program's vector registers are live. */
+static void lock_cache(void)
+{
+	spin_lock(&lock);
+	vectors_save(&vectors);
+}
+
+static void unlock_cache(void)
+{
+	vectors_restore(&vectors);
+	spin_unlock(&lock);
+}
+
+/* An irrevocable transaction's accesses are its own, in whichever zone. */
+static bool skips_open_zones(enum variant variant)
+{
+	return variant == WATCHED && !current->txn;
+}
 
 static uint64_t key_of(uintptr_t pc, enum variant variant)
 {
-	return pc << 3 | current->tracer.on << 2 | variant;
+	return pc << KEY_SHIFT | skips_open_zones(variant) << 3 | current->tracer.on << 2 | variant;
 }
 
-static const struct translation **bucket_of(uint64_t key)
+static struct translation **bucket_of(uint64_t key)
 {
 	return &buckets[line_hash(key) >> (64 - BUCKET_BITS)];
 }
@@ -63,7 +85,8 @@ static bool has_room(void)
 
 	return emitter.hot + needed < space[0] + PART_SIZE &&
 	       emitter.cold + needed < space[1] + PART_SIZE &&
-	       emitter.slots + MAX_REGION * MAX_SLOTS_PER_INSN < slots + NR_SLOTS;
+	       emitter.slots + MAX_REGION * MAX_SLOTS_PER_INSN < slots + NR_SLOTS &&
+	       emitter.landmarks + MAX_REGION < landmarks + NR_LANDMARKS;
 }
 
 static const uint8_t *translate(uintptr_t pc, enum variant variant)
@@ -76,6 +99,7 @@ static const uint8_t *translate(uintptr_t pc, enum variant variant)
 	emitter.variant = variant;
 	emitter.hot = (uint8_t *)align_up((uintptr_t)emitter.hot, CODE_ALIGNMENT);
 	emitter.traced = current->tracer.on;
+	emitter.skips_open_zones = skips_open_zones(variant);
 	before = emitter;
 	code = emit_region(&emitter, &region);
 	if (perf_map_wanted) {
@@ -92,61 +116,102 @@ static const uint8_t *translate(uintptr_t pc, enum variant variant)
 	return code;
 }
 
-/* Zydis is built like any library, and the program's vector registers are live. */
-static const uint8_t *translate_unnoticed(uintptr_t pc, enum variant variant)
-{
-	const uint8_t *code;
-
-	if (has_xsave)
-		__asm__ volatile("xsave64 %0" : "+m"(vector_state) : "a"(VECTOR_STATE), "d"(0));
-	else
-		__asm__ volatile("fxsave64 %0" : "=m"(vector_state));
-	code = translate(pc, variant);
-	if (has_xsave)
-		__asm__ volatile("xrstor64 %0" ::"m"(vector_state), "a"(VECTOR_STATE), "d"(0));
-	else
-		__asm__ volatile("fxrstor64 %0" ::"m"(vector_state));
-	return code;
-}
-
 const uint8_t *translation_of(uintptr_t pc, enum variant variant)
 {
 	const uint8_t *code = translation_find(pc, variant);
 
 	if (code)
 		return code;
-	spin_lock(&lock);
+	lock_cache();
 	code = translation_find(pc, variant);
 	if (!code && has_room())
-		code = translate_unnoticed(pc, variant);
-	spin_unlock(&lock);
+		code = translate(pc, variant);
+	unlock_cache();
 	return code;
+}
+
+bool code_is_known(uintptr_t pc)
+{
+	bool known;
+
+	lock_cache();
+	known = code_around(pc).size && has_room();
+	unlock_cache();
+	return known;
+}
+
+/* No other object's translations lead straight to these, so only the jump caches are left. */
+void translations_forget(struct range code)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(buckets); i++) {
+		for (struct translation **link = &buckets[i]; *link;) {
+			if (in_range(code, (*link)->key >> KEY_SHIFT))
+				core_store(link, (*link)->next);
+			else
+				link = &(*link)->next;
+		}
+	}
+	core_store(&code_generation, code_generation + 1);
+}
+
+void mappings_changed(struct range range, bool shares)
+{
+	spin_lock(&lock);
+	if (maps_forget(range) || shares || memory_is_shared(range)) {
+		vectors_save(&vectors);
+		maps_refresh(true);
+		vectors_restore(&vectors);
+	}
+	spin_unlock(&lock);
+}
+
+void mappings_shared_with_child(void)
+{
+	lock_cache();
+	shared_with_child = true;
+	maps_refresh(true);
+	unlock_cache();
+}
+
+void gate_code_unloaded(void)
+{
+	struct thread *thread = this_thread();
+	bool entered = thread->mode != MODE_RUNTIME;
+
+	runtime_enter(thread);
+	spin_lock(&lock);
+	maps_refresh(false);
+	spin_unlock(&lock);
+	if (entered)
+		runtime_leave(thread);
 }
 
 /* Other code may come to be loaded at the same address. */
 EXPORT int dlclose(void *handle)
 {
-	struct thread *thread;
-	bool entered;
 	int result;
 
 	if (!libc_dlclose)
 		return ((int (*)(void *))libc_symbol("dlclose"))(handle);
 	result = libc_dlclose(handle);
-
-	thread = this_thread();
-	entered = thread->mode != MODE_RUNTIME;
-	runtime_enter(thread);
-	spin_lock(&lock);
-	if (maps_refresh()) {
-		for (size_t i = 0; i < ARRAY_SIZE(buckets); i++)
-			core_store(&buckets[i], NULL);
-		core_store(&code_generation, code_generation + 1);
-	}
-	spin_unlock(&lock);
-	if (entered)
-		runtime_leave(thread);
+	code_unloaded();
 	return result;
+}
+
+const struct landmark *landmark_of(uintptr_t address)
+{
+	uintptr_t offset = address - (uintptr_t)space[0];
+	size_t low = 0, high = core_load(&emitter.landmarks) - landmarks;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (landmarks[middle].offset <= offset)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low && offset < PART_SIZE ? &landmarks[low - 1] : NULL;
 }
 
 bool in_code_cache(uintptr_t address)
@@ -156,10 +221,6 @@ bool in_code_cache(uintptr_t address)
 
 void cache_start(void)
 {
-	unsigned int eax, ebx, ecx = 0, edx;
-
-	__get_cpuid(1, &eax, &ebx, &ecx, &edx);
-	has_xsave = ecx & bit_OSXSAVE;
 	libc_dlclose = (int (*)(void *))libc_symbol("dlclose");
 	if (sys(mprotect, space, sizeof(space), PROT_READ | PROT_WRITE | PROT_EXEC))
 		refuse("cannot make the code cache executable; allow this program execmem in the security policy");
@@ -169,6 +230,6 @@ void cache_restart(void)
 {
 	/* A thread that is gone may have been in the middle of reading the mappings. */
 	if (lock)
-		maps_refresh();
+		maps_refresh(false);
 	lock = 0;
 }

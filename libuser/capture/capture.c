@@ -16,7 +16,10 @@ static bool trapping(void)
 void capture_start(void)
 {
 	library_image = (struct range){ (uintptr_t)__ehdr_start, _end - __ehdr_start };
+	vectors_start();
 	cache_start();
+	if (watching)
+		mappings_changed((struct range){ 0, 0 }, true);
 	if (trapping())
 		locking_divert();
 	if (trapping() && machine.fd < 0)
@@ -52,6 +55,19 @@ void capture_refresh(struct thread *thread)
 		thread->jump_keys[i] = thread->jump_codes[i] = 0;
 }
 
+void capture_refresh_watched(struct thread *thread)
+{
+	uint64_t generation = 4 * core_load(&code_generation) +
+			      (thread->txn ? 2 + thread->tracer.on : 0);
+	struct watch *watch = &thread->watch;
+
+	if (likely(watch->code_generation == generation))
+		return;
+	watch->code_generation = generation;
+	for (size_t i = 0; i < JUMP_CACHE_SIZE; i++)
+		watch->jump_keys[i] = watch->jump_codes[i] = 0;
+}
+
 static bool can_use_stack(const struct thread *thread, const struct txn *txn)
 {
 	uintptr_t sp = txn->scope.checkpoint.rsp;
@@ -85,11 +101,14 @@ void capture_rollback(struct txn *txn)
 	frames_restore(txn);
 }
 
-bool capture_signal(int signal, const siginfo_t *info, ucontext_t *context)
+bool capture_signal(int signal, siginfo_t *info, ucontext_t *context)
 {
 	if (signal == SIGSYS && info->si_code == SYS_USER_DISPATCH && trapping()) {
 		syscall_caught(context);
 		return true;
 	}
-	return guarding() && trap_signal(signal, info, context);
+	if (rtm_signal(signal, info, context))
+		return true;
+	return watching ? away_signal(signal, info, context) :
+			  guarding() && trap_signal(signal, info, context);
 }

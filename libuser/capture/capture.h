@@ -6,12 +6,12 @@
  * look in the line cache. Trap capture runs it natively, and only an instruction that faults goes
  * through the code cache: that is a step. Both leave the program's values in the real registers and
  * its return addresses on its stack, so a thread can go native between any two instructions.
+ * runtime/watch.h says when the code outside transactions runs from the code cache too.
  */
 #ifndef HTMEMU_CAPTURE_H
 #define HTMEMU_CAPTURE_H
 
-#include <link.h>
-
+#include "base/image.h"
 #include "runtime/runtime.h"
 
 #pragma GCC visibility push(hidden)
@@ -23,6 +23,8 @@ enum variant {
 	/* In a function that the transaction called, whose own frame needs no checks. */
 	INNER,
 	STEP,
+	/* Outside transactions, or in an irrevocable one. */
+	WATCHED,
 };
 
 enum exit_reason {
@@ -33,6 +35,29 @@ enum exit_reason {
 	EXIT_SWITCH, /* it is not on the thread's own stack */
 	EXIT_STRING,
 	EXIT_IRREVOCABLE, /* @pc has to run natively */
+	/* The rest occur only while code is watched. */
+	EXIT_SPECIAL,
+	EXIT_VECTORS, /* a vector register is about to change */
+	EXIT_GATE,
+	EXIT_UNCHECKED, /* @pc is about to make accesses that the translator cannot find */
+};
+
+enum special_op {
+	SPECIAL_NONE,
+	SPECIAL_SYSCALL,
+	SPECIAL_PAUSE,
+	SPECIAL_CPUID,
+	SPECIAL_XBEGIN,
+	SPECIAL_XEND,
+	SPECIAL_XABORT,
+	SPECIAL_XTEST,
+};
+
+/* An instruction that the library carries out while code is watched. */
+struct special_insn {
+	int32_t operand;
+	uint8_t op; /* enum special_op */
+	uint8_t length;
 };
 
 enum string_op {
@@ -62,6 +87,7 @@ struct exit {
 		const uint8_t **slot;
 		const uint8_t *resume;
 		struct string_insn string;
+		struct special_insn special;
 		enum htmemu_irrevocable why;
 	};
 	uint8_t reason; /* enum exit_reason */
@@ -92,6 +118,15 @@ void locking_entry(void);
 void syscall_then_return(void);
 void syscall_then_jump(void);
 void vfork_then_jump(void);
+/* The way back from an exit, with other registers. */
+noreturn void exit_return(const struct regs *regs);
+/* Takes a watched thread on its errand, and then to thread->target. */
+void away_stub(void);
+void clone_then_away(void);
+void vfork_then_away(void);
+/* Goes to the translation of thread->target. */
+void watch_entry(void);
+void protection_fault(void);
 
 /* dispatch.c: what the stubs call. */
 uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t flags);
@@ -99,7 +134,37 @@ void capture_exit(struct thread *thread, struct regs *regs, const struct exit *e
 void capture_leave(struct thread *thread);
 /* Returns the code that takes the thread to @pc natively. */
 uintptr_t capture_go_native(struct thread *thread, uintptr_t pc, enum htmemu_irrevocable why);
-extern const struct exit lookup_exit;
+/* The code for @pc in the thread's mode, after a call or a return. */
+uintptr_t capture_code_for(struct thread *thread, uintptr_t pc);
+extern const struct exit *const lookup_exit;
+
+/* What dispatch.c needs of rtm/. The first returns where to go on, or 0 for a fault. */
+uintptr_t rtm_run(struct thread *thread, struct regs *regs, const struct exit *exit);
+void rtm_before_vectors(struct thread *thread);
+void rtm_before_gate(struct thread *thread, uintptr_t gate);
+/* True if the signal was for an RTM instruction that the CPU did meet. */
+bool rtm_signal(int signal, const siginfo_t *info, ucontext_t *context);
+
+/* away.c */
+struct away {
+	struct regs regs;
+	uintptr_t pc; /* the red zone is above it */
+};
+
+void away_run(struct away *frame);
+bool away_signal(int signal, siginfo_t *info, ucontext_t *context);
+
+static inline long syscall_of(const uint64_t *gpr)
+{
+	return raw_syscall(gpr[RAX], gpr[RDI], gpr[RSI], gpr[RDX], gpr[R10], gpr[R8], gpr[R9]);
+}
+
+/* transfer.c: makes any system call that needs nothing else. */
+long transfer_call(struct thread *thread, const uint64_t *gpr);
+
+/* takeover.c */
+void takeover_threads(void);
+bool takeover_signal(int signal, const siginfo_t *info, ucontext_t *context);
 
 /* capture.c */
 void capture_start(void);
@@ -109,6 +174,23 @@ void capture_restart(void);
 /* cache.c. With notes, if the calling thread is traced. NULL if the code cache is full. */
 const uint8_t *translation_of(uintptr_t pc, enum variant variant);
 bool in_code_cache(uintptr_t address);
+/* True if @pc is in code that can be translated. */
+bool code_is_known(uintptr_t pc);
+/* A watched thread has changed the mapping of @range, or has mapped something that @shares. */
+void mappings_changed(struct range range, bool shares);
+void mappings_shared_with_child(void);
+/* Under the lock. */
+void translations_forget(struct range code);
+
+/* Where an instruction's translation starts, and which registers it keeps in thread->spill. */
+struct landmark {
+	uintptr_t pc;
+	uint32_t offset;
+	uint8_t spilled[2]; /* NR_GPRS for none */
+};
+
+/* Known only while code is watched. NULL if @address is not in the hot part of the cache. */
+const struct landmark *landmark_of(uintptr_t address);
 void cache_start(void);
 void cache_restart(void);
 /* Rises when translations are thrown away. */
@@ -119,8 +201,17 @@ struct range code_around(uintptr_t pc);
 bool is_constant(uintptr_t address, size_t size);
 /* Tells perf that @code is the translation of @pc. */
 void code_name(struct range code, uintptr_t pc);
-/* Looks at the mappings again. True if code that was translated has gone. */
-bool maps_refresh(void);
+/* Looks at the mappings again, if it has looked before or is @forced to. */
+void maps_refresh(bool forced);
+/* Forgets the code in @range. True if there was any. */
+bool maps_forget(struct range range);
+
+/* shared.c. The first three make its list afresh, from every shared mapping. */
+void shared_begin(void);
+void shared_add(struct range range, uint64_t inode, const char *name);
+void shared_end(void);
+extern bool shared_with_child; /* the next list is for a fork() */
+bool memory_is_shared(struct range range);
 
 /* strings.c. False if it stopped early, with the registers ready to go on. */
 bool string_run(struct thread *thread, struct regs *regs, struct string_insn insn);
@@ -137,13 +228,11 @@ void frames_restore(struct txn *txn);
 /* syscalls.c */
 void syscalls_watch(struct thread *thread);
 void syscall_caught(ucontext_t *context);
-extern struct range library_image;
 extern __thread uintptr_t syscall_site;
 
 /* locking.c */
 void locking_divert(void);
 void locking_reached(uintptr_t return_address);
-struct range relro_of(const struct dl_phdr_info *object);
 
 #pragma GCC visibility pop
 

@@ -89,9 +89,9 @@ void loan_repay(uint8_t **at, const struct loan *loan)
 	}
 }
 
-static bool bytes_can_move(void)
+static bool bytes_can_move(const struct emitter *emitter)
 {
-	return guarding() || process_policy->buffering;
+	return emitter->variant != WATCHED && (guarding() || process_policy->buffering);
 }
 
 struct check {
@@ -209,8 +209,16 @@ static void handle_refusal(uint8_t **at, const struct check *check, uint8_t *bac
 
 static struct operand int_field(struct operand field)
 {
-	field.zydis.mem.size = sizeof(int);
-	return field;
+	return sized(field, sizeof(int));
+}
+
+/* Returns the jump that is taken if the zone of @address lacks @flag. */
+static uint8_t *test_zone(uint8_t **at, int address, int zone, enum zone_flags flag)
+{
+	ASM(at, MOV, r32(zone), r32(address));
+	ASM(at, SHR, r32(zone), imm(ZONE_SHIFT));
+	ASM(at, TEST, sized(FIELD_AT(watch.zones, zone, NO_INDEX), 1), imm(flag));
+	return asm_jump(at, IF_EQUAL, *at);
 }
 
 static void find_read_entry(uint8_t **at, int address, int entry)
@@ -264,7 +272,7 @@ static void look_up_write(uint8_t **at, const struct check *check, uint8_t **mis
 static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 {
 	int address = check->loan.gpr[0], other = check->loan.gpr[1];
-	uint8_t *diverted = NULL, *crosses, *off, *asked;
+	uint8_t *diverted = NULL, *uncovered = NULL, *crosses, *off, *asked;
 
 	if (process_policy->buffering) {
 		ASM(at, MOV, r32(other), r32(address));
@@ -273,6 +281,8 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 		ASM(at, BT, FIELD(cache.diverted), r64(other));
 		diverted = asm_jump(at, IF_CARRY, *at);
 	}
+	if (watching)
+		uncovered = test_zone(at, address, other, ZONE_COVERED);
 	ASM(at, LEA, r32(other), mem(address, NO_INDEX, 0, (check->access & MISS_SIZE) - 1, 8));
 	ASM(at, XOR, r32(other), r32(address));
 	ASM(at, CMP, r32(other), imm(LINE_SIZE - 1));
@@ -294,6 +304,8 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 	asm_jump(at, ALWAYS, back);
 	if (diverted)
 		asm_aim(diverted, *at);
+	if (uncovered)
+		asm_aim(uncovered, *at);
 	asm_aim(crosses, *at);
 	asm_aim(off, *at);
 	asm_aim(asked, *at);
@@ -305,14 +317,11 @@ static void note_access(uint8_t **at, const struct check *check)
 	uint64_t what = note_of(check->insn->pc, check->access & MISS_SIZE,
 				check->access & MISS_WRITE);
 	int address = check->loan.gpr[0], note = check->loan.gpr[1];
-	struct operand half = int_field(FIELD_AT(tracer.notes[0].what, note, NO_INDEX));
 
 	ASM(at, MOV, r32(note), int_field(FIELD(tracer.noted)));
 	ASM(at, AND, r32(note), imm((NR_NOTES - 1) * sizeof(struct note)));
 	ASM(at, MOV, FIELD_AT(tracer.notes[0].address, note, NO_INDEX), r64(address));
-	ASM(at, MOV, half, imm((int32_t)what));
-	half.zydis.mem.displacement += sizeof(int32_t);
-	ASM(at, MOV, half, imm((int32_t)(what >> 32)));
+	emit_constant(at, FIELD_AT(tracer.notes[0].what, note, NO_INDEX), what);
 	ASM(at, ADD, int_field(FIELD(tracer.noted)), imm(sizeof(struct note)));
 }
 
@@ -350,12 +359,15 @@ static void rejoin_with_address(const struct check *check, uint8_t *moved)
 static void emit_check(const struct check *check)
 {
 	uint8_t **hot = &check->emitter->hot, **cold = &check->emitter->cold, *moved = NULL;
+	uint8_t *open = NULL;
 
 	if (check->access & MISS_BIT_OFFSET)
 		load_extra(hot, check);
 	loan_save_flags(hot, check->insn, &check->loan);
 	if (check->emitter->traced)
 		note_access(hot, check);
+	if (check->emitter->skips_open_zones && !(check->access & MISS_BIT_OFFSET))
+		open = test_zone(hot, check->loan.gpr[0], check->loan.gpr[1], ZONE_CLOSED);
 	if (!can_hit(check->access))
 		asm_jump(hot, ALWAYS, *cold);
 	else if (check->access & MISS_WRITE)
@@ -363,8 +375,13 @@ static void emit_check(const struct check *check)
 	else
 		moved = look_up_read(hot, check, cold);
 
-	if (lazy_allowed && check->access <= LINE_SIZE &&
-	    (!check->wants_address || check->expects_in_place))
+	if (open)
+		asm_aim(open, *hot);
+
+	if (check->emitter->skips_open_zones)
+		emit_constant(cold, FIELD(tracer.ip), check->insn->pc);
+	else if (lazy_allowed && check->access <= LINE_SIZE &&
+		 (!check->wants_address || check->expects_in_place))
 		read_lazily(cold, check, *hot);
 	if (check->access & MISS_MASKED)
 		load_extra(cold, check);
@@ -373,11 +390,23 @@ static void emit_check(const struct check *check)
 		rejoin_with_address(check, moved);
 		return;
 	}
-	if (bytes_can_move() || check->access & MISS_ATOMIC)
+	if (bytes_can_move(check->emitter) ||
+	    (check->access & MISS_ATOMIC && check->emitter->variant != WATCHED))
 		handle_refusal(cold, check, *hot);
 	else
 		asm_jump(cold, ALWAYS, *hot);
 	loan_restore_flags(hot, check->insn, &check->loan);
+}
+
+/* The bytes are always in place, but the check may leave anything in the borrowed registers. */
+static void emit_watched_check(struct check check)
+{
+	bool wants_address = check.wants_address;
+
+	check.wants_address = check.expects_in_place = false;
+	emit_check(&check);
+	if (wants_address)
+		load_address(&check.emitter->hot, check.insn, &check.loan);
 }
 
 void emit_push_check(struct emitter *emitter, const struct insn *insn)
@@ -405,11 +434,20 @@ static bool is_fence(const struct insn *insn)
 	       !insn->operands[1].imm.value.u;
 }
 
+/* How much these write depends on the CPU. */
+static bool saves_state(const struct insn *insn)
+{
+	return insn->decoded.meta.category == ZYDIS_CATEGORY_XSAVE ||
+	       insn->decoded.meta.category == ZYDIS_CATEGORY_XSAVEOPT;
+}
+
 static bool needs_check(const struct emitter *emitter, const struct insn *insn)
 {
 	const ZydisDecodedOperandMem *operand = &insn->memory->mem;
 	bool simple_read = !(insn->access & ~MISS_SIZE);
 
+	if (is_in_frame(insn) && emitter->variant == WATCHED)
+		return !is_fence(insn) && !saves_state(insn);
 	if (is_in_frame(insn))
 		return emitter->variant == OUTER && !is_fence(insn);
 	/* libc's own words about the thread, such as the stack protector's. */
@@ -428,13 +466,11 @@ bool emit_access(struct emitter *emitter, const struct insn *insn)
 		.insn = insn,
 		.access = insn->access,
 		.wants_address = loads_target || is_rip_relative(insn) ||
-				 (bytes_can_move() && !stays_put),
+				 (bytes_can_move(emitter) && !stays_put),
 	};
 
 	check.expects_in_place = check.wants_address && !guarding();
-	/* How much these write depends on the CPU. */
-	if (checked && (insn->decoded.meta.category == ZYDIS_CATEGORY_XSAVE ||
-			insn->decoded.meta.category == ZYDIS_CATEGORY_XSAVEOPT))
+	if (checked && saves_state(insn))
 		return false;
 
 	if (checked || check.wants_address) {
@@ -442,8 +478,14 @@ bool emit_access(struct emitter *emitter, const struct insn *insn)
 				       checked);
 		load_address(&emitter->hot, insn, &check.loan);
 	}
-	if (checked)
+	if (checked && emitter->variant == WATCHED)
+		emit_watched_check(check);
+	else if (checked)
 		emit_check(&check);
+	for (unsigned int slot = 0; slot < check.loan.count; slot++) {
+		if (check.loan.spilled >> slot & 1)
+			emitter->landmarks->spilled[slot] = check.loan.gpr[slot];
+	}
 
 	if (loads_target) {
 		ASM(&emitter->hot, MOV, r64(check.loan.gpr[0]),

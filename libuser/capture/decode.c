@@ -189,7 +189,7 @@ static enum kind kind_of(const struct insn *insn)
 	if (insn->decoded.attributes & ZYDIS_ATTRIB_IS_PRIVILEGED ||
 	    insn->decoded.meta.branch_type == ZYDIS_BRANCH_TYPE_FAR ||
 	    IS_ONE_OF(insn, M(UD0), M(UD1), M(UD2), M(IRET), M(IRETD), M(IRETQ), M(ENTER),
-		      M(XBEGIN), M(XEND), M(XABORT), M(WRFSBASE), M(WRGSBASE), M(CLZERO),
+		      M(XBEGIN), M(XEND), M(XABORT), M(XTEST), M(WRFSBASE), M(WRGSBASE), M(CLZERO),
 		      M(MOVDIR64B), M(ENQCMD), M(UIRET)))
 		return KIND_NATIVE;
 	if (IS_ONE_OF(insn, M(ENDBR64), M(CLFLUSH), M(CLFLUSHOPT), M(CLWB), M(CLDEMOTE)))
@@ -221,12 +221,48 @@ static enum kind kind_of(const struct insn *insn)
 	}
 }
 
+static bool uses_vectors(const struct insn *insn)
+{
+	for (unsigned int i = 0; i < insn->decoded.operand_count; i++) {
+		ZydisRegister reg = insn->operands[i].reg.value;
+
+		if (insn->operands[i].type == ZYDIS_OPERAND_TYPE_REGISTER && gpr_of(reg) < 0 &&
+		    ZydisRegisterGetClass(reg) != ZYDIS_REGCLASS_FLAGS && reg != ZYDIS_REGISTER_RIP)
+			return true;
+	}
+	return insn->decoded.attributes & (ZYDIS_ATTRIB_FPU_STATE_CW | ZYDIS_ATTRIB_XMM_STATE_CW) ||
+	       insn->decoded.meta.isa_ext == ZYDIS_ISA_EXT_X87 ||
+	       IS_ONE_OF(insn, M(VZEROUPPER), M(VZEROALL), M(EMMS), M(FEMMS), M(XRSTOR),
+			 M(XRSTOR64), M(FXRSTOR), M(FXRSTOR64));
+}
+
+static void note_special(struct insn *insn)
+{
+	static const ZydisMnemonic mnemonics[] = {
+		[SPECIAL_SYSCALL] = M(SYSCALL), [SPECIAL_PAUSE] = M(PAUSE),
+		[SPECIAL_CPUID] = M(CPUID),	[SPECIAL_XBEGIN] = M(XBEGIN),
+		[SPECIAL_XEND] = M(XEND),	[SPECIAL_XABORT] = M(XABORT),
+		[SPECIAL_XTEST] = M(XTEST),
+	};
+
+	for (unsigned int op = SPECIAL_SYSCALL; op < ARRAY_SIZE(mnemonics); op++) {
+		if (insn->decoded.mnemonic == mnemonics[op] &&
+		    (op < SPECIAL_XBEGIN || options.rtm != RTM_OFF))
+			insn->special = (struct special_insn){ insn->decoded.raw.imm[0].value.s, op,
+							       insn->decoded.length };
+	}
+}
+
 static bool analyse(struct insn *insn)
 {
 	const ZydisDecodedOperand *first = &insn->operands[0];
 
-	insn->kind = kind_of(insn);
-	if (insn->kind == KIND_NOP)
+	note_special(insn);
+	insn->kind = watching && insn->special.op ? KIND_SPECIAL : kind_of(insn);
+	insn->movable = insn->kind == KIND_PLAIN &&
+			!(insn->decoded.attributes & ZYDIS_ATTRIB_IS_RELATIVE);
+	insn->uses_vectors = uses_vectors(insn);
+	if (insn->kind == KIND_NOP || insn->kind == KIND_SPECIAL)
 		return true;
 	if (insn->kind == KIND_STRING)
 		return note_string(insn);

@@ -26,6 +26,7 @@ enum kind {
 	KIND_RETURN,
 	KIND_STRING,
 	KIND_GATE,
+	KIND_SPECIAL,
 	KIND_NATIVE, /* the transaction has to become irrevocable */
 };
 
@@ -35,14 +36,18 @@ struct insn {
 	enum kind kind;
 	enum htmemu_irrevocable why;
 	struct string_insn string;
+	struct special_insn special;
 	const ZydisDecodedOperand *memory; /* the operand that it loads or stores, if any */
 	uint32_t access; /* its size and enum miss_flags */
 	unsigned int pushes; /* bytes */
 	bool moves_stack; /* by an amount that a doomed transaction could get wrong */
+	bool movable; /* it does the same wherever it is, and goes on to the next */
+	bool uses_vectors;
 
 	uint32_t uses, kills, touches;
 	uint32_t live; /* on entry */
 	bool polls;
+	bool is_target; /* of a jump, or of a call from outside the region */
 	struct insn *taken, *next; /* within the region */
 	uint8_t *code;
 
@@ -55,6 +60,7 @@ struct code_region {
 	struct insn *entry;
 	struct insn *sorted[MAX_REGION];
 	unsigned int count;
+	enum variant variant;
 	struct insn insns[MAX_REGION];
 };
 

@@ -3,7 +3,7 @@
 #include "capture.h"
 #include "machine/guard.h"
 
-const struct exit lookup_exit = { .reason = EXIT_LOOKUP };
+const struct exit *const lookup_exit = &(const struct exit){ .reason = EXIT_LOOKUP };
 
 static bool is_revocable(const struct thread *thread)
 {
@@ -18,10 +18,12 @@ static bool can_undo_atomic(const struct thread *thread, uintptr_t address)
 {
 	if (address - thread_pointer() < THREAD_HEADER_SIZE)
 		return true;
+	if (thread->rtm.depth)
+		return true;
 	if (thread->txn->parallel)
 		return false;
 	return (address >= thread->stack_low && address < thread->floor) ||
-	       (options.isolation == ISOLATION_STRONG && guard_alias(address) != address);
+	       access_is_isolated(address);
 }
 
 static uint64_t byte_mask(uint64_t elements, unsigned int element_size, unsigned int size)
@@ -86,13 +88,21 @@ uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t fla
 static uintptr_t leave_for(struct thread *thread, uintptr_t pc)
 {
 	thread->target = pc;
-	return (uintptr_t)leave_stub;
+	return (uintptr_t)(watching ? away_stub : leave_stub);
+}
+
+static uintptr_t send_on(struct thread *thread, enum errand errand, uintptr_t pc)
+{
+	thread->watch.errand = errand;
+	return leave_for(thread, pc);
 }
 
 uintptr_t capture_go_native(struct thread *thread, uintptr_t pc, enum htmemu_irrevocable why)
 {
 	bool revocable = is_revocable(thread);
 
+	if (thread->mode == MODE_WATCHED)
+		return send_on(thread, ERRAND_LAPSE, pc);
 	if (revocable)
 		txn_become_irrevocable(thread, why, pc);
 	/* After an atomic instruction's next fault it can be displaced. Others never can. */
@@ -118,21 +128,33 @@ static uintptr_t link_to(struct thread *thread, const struct exit *exit)
 {
 	uintptr_t code = enter(thread, exit->pc, exit->variant);
 
-	if (code != (uintptr_t)leave_stub)
+	if (in_code_cache(code))
 		core_store(exit->slot, (const uint8_t *)code);
 	return code;
 }
 
-static uintptr_t look_up(struct thread *thread)
+static uintptr_t look_up(struct thread *thread, uint64_t key)
 {
-	uint64_t key = thread->target;
-	uintptr_t code = enter(thread, (int64_t)key >> 1, key & 1 ? INNER : OUTER);
+	bool watched = thread->mode == MODE_WATCHED;
+	uint64_t *keys = watched ? thread->watch.jump_keys : thread->jump_keys;
+	uintptr_t *codes = watched ? thread->watch.jump_codes : thread->jump_codes, code;
 
-	if (code != (uintptr_t)leave_stub) {
-		thread->jump_keys[key % JUMP_CACHE_SIZE] = key;
-		thread->jump_codes[key % JUMP_CACHE_SIZE] = code;
+	if (keys[key % JUMP_CACHE_SIZE] == key)
+		return codes[key % JUMP_CACHE_SIZE];
+	code = watched ? enter(thread, key, WATCHED) :
+			 enter(thread, (int64_t)key >> 1, key & 1 ? INNER : OUTER);
+	if (in_code_cache(code)) {
+		keys[key % JUMP_CACHE_SIZE] = key;
+		codes[key % JUMP_CACHE_SIZE] = code;
 	}
 	return code;
+}
+
+uintptr_t capture_code_for(struct thread *thread, uintptr_t pc)
+{
+	return look_up(thread, thread->mode == MODE_WATCHED ?
+				       pc :
+				       2 * pc + (thread->user_sp < thread->outer_sp));
 }
 
 static uintptr_t resume(struct thread *thread, const struct exit *exit)
@@ -143,10 +165,50 @@ static uintptr_t resume(struct thread *thread, const struct exit *exit)
 
 static uintptr_t run_string(struct thread *thread, struct regs *regs, const struct exit *exit)
 {
-	uintptr_t pc = exit->pc +
-		       (string_run(thread, regs, exit->string) ? exit->string.length : 0);
+	uintptr_t pc = exit->pc;
 
+	thread->watch.string_regs = thread->mode == MODE_WATCHED ? regs : NULL;
+	compiler_barrier();
+	if (string_run(thread, regs, exit->string))
+		pc += exit->string.length;
+	compiler_barrier();
+	thread->watch.string_regs = NULL;
 	return exit->variant == STEP ? leave_for(thread, pc) : enter(thread, pc, exit->variant);
+}
+
+static uintptr_t run_special(struct thread *thread, struct regs *regs, const struct exit *exit)
+{
+	uintptr_t pc;
+
+	if (exit->special.op == SPECIAL_SYSCALL && thread->mode == MODE_WATCHED)
+		return send_on(thread, ERRAND_SYSCALL, exit->pc + exit->special.length);
+	if (exit->special.op == SPECIAL_SYSCALL && !thread->rtm.depth)
+		return capture_go_native(thread, exit->pc, HTMEMU_IRREVOCABLE_SYSCALL);
+	pc = rtm_run(thread, regs, exit);
+	return pc ? capture_code_for(thread, pc) : leave_for(thread, (uintptr_t)protection_fault);
+}
+
+static uintptr_t poll(struct thread *thread, const struct exit *exit)
+{
+	if (thread->mode != MODE_WATCHED) {
+		abort_if_lost(thread);
+		return resume(thread, exit);
+	}
+	if (!thread->txn)
+		plain_release(thread);
+	thread_reset_poll(thread);
+	return thread->deferred_signals ? leave_for(thread, exit->pc) : (uintptr_t)exit->resume;
+}
+
+/* With no zone closed there is nothing to meet, and whoever closes one waits for the next poll. */
+static uintptr_t run_unchecked(struct thread *thread, const struct exit *exit)
+{
+	if (core_load(&thread->watch.any_closed) && !thread->txn) {
+		runtime_enter(thread);
+		watch_lapse(thread);
+		thread->mode = MODE_WATCHED;
+	}
+	return (uintptr_t)exit->resume;
 }
 
 static uintptr_t handle(struct thread *thread, struct regs *regs, const struct exit *exit)
@@ -155,10 +217,9 @@ static uintptr_t handle(struct thread *thread, struct regs *regs, const struct e
 	case EXIT_LINK:
 		return link_to(thread, exit);
 	case EXIT_LOOKUP:
-		return look_up(thread);
+		return look_up(thread, thread->target);
 	case EXIT_POLL:
-		abort_if_lost(thread);
-		return resume(thread, exit);
+		return poll(thread, exit);
 	case EXIT_RAISE:
 		abort_if_doomed(thread);
 		access_raise_floor(thread, thread->user_sp);
@@ -169,6 +230,16 @@ static uintptr_t handle(struct thread *thread, struct regs *regs, const struct e
 		return resume(thread, exit);
 	case EXIT_STRING:
 		return run_string(thread, regs, exit);
+	case EXIT_SPECIAL:
+		return run_special(thread, regs, exit);
+	case EXIT_VECTORS:
+		rtm_before_vectors(thread);
+		return (uintptr_t)exit->resume;
+	case EXIT_GATE:
+		rtm_before_gate(thread, exit->pc);
+		return (uintptr_t)exit->resume;
+	case EXIT_UNCHECKED:
+		return run_unchecked(thread, exit);
 	default:
 		return capture_go_native(thread, exit->pc, exit->why);
 	}

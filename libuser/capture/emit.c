@@ -20,20 +20,19 @@ void emit_go_native(uint8_t **at, const struct emitter *emitter, const struct in
 		  (struct exit){ .reason = EXIT_IRREVOCABLE, .pc = insn->pc, .why = why });
 }
 
-static void set_target(uint8_t **at, uintptr_t pc)
+void emit_constant(uint8_t **at, struct operand field, uint64_t value)
 {
-	struct operand half = FIELD(target);
+	struct operand half = sized(field, sizeof(uint32_t));
 
-	half.zydis.mem.size = sizeof(uint32_t);
-	ASM(at, MOV, half, imm((int32_t)pc));
+	ASM(at, MOV, half, imm((int32_t)value));
 	half.zydis.mem.displacement += sizeof(uint32_t);
-	ASM(at, MOV, half, imm((int32_t)(pc >> 32)));
+	ASM(at, MOV, half, imm((int32_t)(value >> 32)));
 }
 
 /* Where to jump to get to @pc, if that is known now. */
 static const void *known_code(uintptr_t pc, enum variant variant)
 {
-	if (variant == INNER && is_gate(pc))
+	if (is_gate(pc) && (variant == WATCHED || (variant == INNER && !watching)))
 		return (const void *)pc;
 	return variant == STEP ? NULL : translation_find(pc, variant);
 }
@@ -50,7 +49,7 @@ static void leave_region(struct emitter *emitter, enum condition condition, uint
 	if (code)
 		return;
 	if (variant == STEP) {
-		set_target(at, pc);
+		emit_constant(at, FIELD(target), pc);
 		asm_jump(at, ALWAYS, leave_stub);
 		return;
 	}
@@ -91,6 +90,7 @@ static void repay_lookup(uint8_t **at)
 /*
  * Jumps to the program's address in RDX, whose own value is spilled. The key is twice the address,
  * plus 1 for INNER, which is right while the stack pointer is below that of the last OUTER call.
+ * Watched code has a cache of its own, where the key is the address.
  */
 static void look_up(struct emitter *emitter, enum variant variant)
 {
@@ -108,14 +108,18 @@ static void look_up(struct emitter *emitter, enum variant variant)
 	if (variant == INNER) {
 		ASM(hot, CMP, r64(RSP), FIELD(outer_sp));
 		ASM(hot, ADC, r64(RDX), r64(RDX));
-	} else {
+	} else if (variant == OUTER) {
 		ASM(hot, ADD, r64(RDX), r64(RDX));
 	}
 	ASM(hot, MOV, r32(RCX), r32(RDX));
 	ASM(hot, AND, r32(RCX), imm(JUMP_CACHE_SIZE - 1));
-	ASM(hot, CMP, r64(RDX), FIELD_AT(jump_keys, NO_INDEX, RCX));
+	ASM(hot, CMP, r64(RDX),
+	    variant == WATCHED ? FIELD_AT(watch.jump_keys, NO_INDEX, RCX) :
+				 FIELD_AT(jump_keys, NO_INDEX, RCX));
 	asm_jump(hot, IF_NOT_EQUAL, *cold);
-	ASM(hot, MOV, r64(RCX), FIELD_AT(jump_codes, NO_INDEX, RCX));
+	ASM(hot, MOV, r64(RCX),
+	    variant == WATCHED ? FIELD_AT(watch.jump_codes, NO_INDEX, RCX) :
+				 FIELD_AT(jump_codes, NO_INDEX, RCX));
 	ASM(hot, MOV, FIELD(next), r64(RCX));
 	repay_lookup(hot);
 	ASM(hot, JMP, FIELD(next));
@@ -157,6 +161,45 @@ static void emit_floor_check(struct emitter *emitter, const struct insn *insn)
 	loan_save_flags(&emitter->hot, insn, &loan);
 	ASM(&emitter->hot, CMP, r64(RSP), FIELD(floor));
 	exit_if(emitter, insn, &loan, IF_ABOVE, EXIT_RAISE);
+}
+
+static bool is_revocable(const struct emitter *emitter)
+{
+	return emitter->variant == OUTER || emitter->variant == INNER;
+}
+
+static void emit_rtm_check(struct emitter *emitter, const struct insn *insn, struct operand field,
+			   enum exit_reason reason)
+{
+	struct loan loan = loan_take(emitter, insn, 0, true);
+
+	loan_save_flags(&emitter->hot, insn, &loan);
+	ASM(&emitter->hot, CMP, sized(field, sizeof(uint32_t)), imm(0));
+	exit_if(emitter, insn, &loan, IF_NOT_EQUAL, reason);
+}
+
+static void emit_rtm_checks(struct emitter *emitter, const struct insn *insn)
+{
+	emitter->vectors_kept &= !insn->is_target;
+	if (insn->kind == KIND_GATE)
+		emit_rtm_check(emitter, insn, FIELD(rtm.depth), EXIT_GATE);
+	if (insn->uses_vectors && !emitter->vectors_kept)
+		emit_rtm_check(emitter, insn, FIELD(rtm.vectors_at_risk), EXIT_VECTORS);
+	emitter->vectors_kept |= insn->uses_vectors;
+}
+
+/* Watched code runs it as it is, while the thread counts as lapsed. */
+static void emit_unchecked(struct emitter *emitter, const struct insn *insn)
+{
+	uint8_t *start = emitter->cold;
+
+	asm_jump(&emitter->hot, ALWAYS, start);
+	emit_exit(
+		&emitter->cold, emitter,
+		(struct exit){ .reason = EXIT_UNCHECKED, .pc = insn->pc, .resume = emitter->hot });
+	asm_bytes(&emitter->hot, (const void *)insn->pc, insn->decoded.length);
+	emit_constant(&emitter->hot, FIELD(target), next_pc(insn));
+	asm_jump(&emitter->hot, ALWAYS, away_stub);
 }
 
 /* Follows @insn. Pushes and pops cannot be buffered, and only the thread's own stack never is. */
@@ -261,14 +304,16 @@ static bool emit_plain(struct emitter *emitter, const struct insn *insn)
 
 static bool emit_insn(struct emitter *emitter, const struct insn *insn)
 {
-	if ((insn->polls || insn->moves_stack) && emitter->variant != STEP)
+	if (insn->polls || (insn->moves_stack && is_revocable(emitter)))
 		emit_poll(emitter, insn);
+	if (watching && is_revocable(emitter))
+		emit_rtm_checks(emitter, insn);
 
 	switch (insn->kind) {
 	case KIND_PLAIN:
 		if (!emit_plain(emitter, insn))
 			return false;
-		if (insn->moves_stack && emitter->variant != STEP && process_policy->buffering)
+		if (insn->moves_stack && is_revocable(emitter) && process_policy->buffering)
 			emit_switch_check(emitter, insn);
 		return true;
 	case KIND_NOP:
@@ -287,6 +332,12 @@ static bool emit_insn(struct emitter *emitter, const struct insn *insn)
 			  (struct exit){
 				  .reason = EXIT_STRING, .pc = insn->pc, .string = insn->string });
 		return true;
+	case KIND_SPECIAL:
+		emit_exit(&emitter->hot, emitter,
+			  (struct exit){ .reason = EXIT_SPECIAL,
+					 .pc = insn->pc,
+					 .special = insn->special });
+		return true;
 	case KIND_GATE:
 		if (emitter->variant == OUTER)
 			emit_floor_check(emitter, insn);
@@ -297,6 +348,16 @@ static bool emit_insn(struct emitter *emitter, const struct insn *insn)
 	}
 }
 
+static void emit_untranslated(struct emitter *emitter, const struct insn *insn)
+{
+	emitter->hot = insn->code;
+	emitter->landmarks->spilled[0] = emitter->landmarks->spilled[1] = NR_GPRS;
+	if (emitter->variant == WATCHED && insn->movable)
+		emit_unchecked(emitter, insn);
+	else
+		emit_go_native(&emitter->hot, emitter, insn, insn->why);
+}
+
 const uint8_t *emit_region(struct emitter *emitter, struct code_region *region)
 {
 	nr_fixups = 0;
@@ -305,12 +366,16 @@ const uint8_t *emit_region(struct emitter *emitter, struct code_region *region)
 		const struct insn *following = i + 1 < region->count ? region->sorted[i + 1] : NULL;
 
 		insn->code = emitter->hot;
-		if (!emit_insn(emitter, insn)) {
-			emitter->hot = insn->code;
-			emit_go_native(&emitter->hot, emitter, insn, insn->why);
-		} else if (falls_through(insn) && (!insn->next || insn->next != following)) {
+		*emitter->landmarks = (struct landmark){ insn->pc,
+							 insn->code - emitter->origin,
+							 { NR_GPRS, NR_GPRS } };
+		if (!emit_insn(emitter, insn))
+			emit_untranslated(emitter, insn);
+		else if (falls_through(insn) && (!insn->next || insn->next != following))
 			go_to(emitter, ALWAYS, insn->next, next_pc(insn));
-		}
+		emitter->vectors_kept &= insn->next == following && following;
+		if (watching)
+			core_store(&emitter->landmarks, emitter->landmarks + 1);
 	}
 	for (unsigned int i = 0; i < nr_fixups; i++)
 		asm_aim(fixups[i].jump_end, fixups[i].target->code);

@@ -16,8 +16,12 @@ struct emitter {
 	uint8_t *hot;
 	uint8_t *cold;
 	const uint8_t **slots;
+	struct landmark *landmarks; /* the next to be filled in */
+	const uint8_t *origin; /* of their offsets */
 	enum variant variant;
 	bool traced;
+	bool skips_open_zones;
+	bool vectors_kept; /* since the last instruction that can be jumped to */
 };
 
 /* Registers borrowed from the program, and what it takes to give them back. */
@@ -33,6 +37,9 @@ const uint8_t *emit_region(struct emitter *emitter, struct code_region *region);
 void emit_exit(uint8_t **at, const struct emitter *emitter, struct exit exit);
 void emit_go_native(uint8_t **at, const struct emitter *emitter, const struct insn *insn,
 		    enum htmemu_irrevocable why);
+
+/* Stores @value in a field of the thread, with no register to help. */
+void emit_constant(uint8_t **at, struct operand field, uint64_t value);
 
 /* check.c */
 struct loan loan_take(struct emitter *emitter, const struct insn *insn, unsigned int count,

@@ -25,7 +25,7 @@ void locking_reached(uintptr_t return_address)
 {
 	struct thread *thread = current;
 
-	if (!thread || thread->mode != MODE_TRAPPED)
+	if (!thread || thread->mode != (watching ? MODE_TRANSLATED : MODE_TRAPPED))
 		return;
 	runtime_enter(thread);
 	txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_ATOMIC, return_address - 1);
@@ -55,37 +55,6 @@ static uintptr_t thunk_to(const void *function)
 	ASM(&at, MOV, r64(10), imm((intptr_t)locking_entry));
 	ASM(&at, JMP, r64(10));
 	return thunk;
-}
-
-struct range relro_of(const struct dl_phdr_info *object)
-{
-	for (unsigned int i = 0; i < object->dlpi_phnum; i++) {
-		const ElfW(Phdr) *part = &object->dlpi_phdr[i];
-		uintptr_t start = object->dlpi_addr + part->p_vaddr;
-
-		if (part->p_type == PT_GNU_RELRO)
-			return (struct range){ align_down(start, PAGE_BYTES),
-					       align_down(start + part->p_memsz, PAGE_BYTES) -
-						       align_down(start, PAGE_BYTES) };
-	}
-	return (struct range){ 0, 0 };
-}
-
-static uintptr_t dynamic_entry(const struct dl_phdr_info *object, ElfW(Sxword) tag)
-{
-	for (unsigned int i = 0; i < object->dlpi_phnum; i++) {
-		const ElfW(Phdr) *part = &object->dlpi_phdr[i];
-		const ElfW(Dyn) *entry = (const ElfW(Dyn) *)(object->dlpi_addr + part->p_vaddr);
-
-		/* The loader relocates only a section that it can write, which the vDSO's is not. */
-		if (part->p_type != PT_DYNAMIC || !(part->p_flags & PF_W))
-			continue;
-		for (; entry->d_tag != DT_NULL; entry++) {
-			if (entry->d_tag == tag)
-				return entry->d_un.d_val;
-		}
-	}
-	return 0;
 }
 
 static void divert_table(const struct dl_phdr_info *object, ElfW(Sxword) table, ElfW(Sxword) size)

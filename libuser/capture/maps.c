@@ -23,7 +23,6 @@ static struct table {
 	unsigned int count;
 	struct mapping mappings[MAX_MAPPINGS];
 } tables[2], *table = tables;
-static bool code_has_gone;
 
 static struct mapping *find(struct table *in, uintptr_t address)
 {
@@ -44,15 +43,6 @@ static uint64_t parse_number(const char **text, unsigned int base)
 	return value;
 }
 
-static bool names_vdso(const char *text)
-{
-	const char *name = "[vdso]";
-
-	while (*name && *name == *text)
-		name++, text++;
-	return !*name;
-}
-
 /* START-END PERMISSIONS OFFSET MAJOR:MINOR INODE NAME */
 static void parse_line(struct table *into, const char *text)
 {
@@ -71,9 +61,11 @@ static void parse_line(struct table *into, const char *text)
 		text++;
 	if (perf_map_wanted && mapping.code && mapping.inode)
 		perf_map_meet_file(mapping.inode, text);
+	if (permissions[3] == 's')
+		shared_add(mapping.range, mapping.inode, text);
 
 	if (permissions[0] == 'r' && permissions[1] == '-' && permissions[3] == 'p' &&
-	    (mapping.inode || names_vdso(text)) && into->count < MAX_MAPPINGS)
+	    (mapping.inode || starts_with(text, "[vdso]")) && into->count < MAX_MAPPINGS)
 		into->mappings[into->count++] = mapping;
 }
 
@@ -104,28 +96,41 @@ static void reread(void)
 {
 	struct table *fresh = &tables[table == tables];
 
+	shared_begin();
 	read_table(fresh);
+	shared_end();
 	for (unsigned int i = 0; i < table->count; i++) {
 		const struct mapping *old = &table->mappings[i];
 		struct mapping *now = old->used ? find(fresh, old->range.start) : NULL;
 
 		if (now && now->code && now->inode == old->inode)
 			now->used = true;
-		else
-			code_has_gone |= old->used;
+		else if (old->used)
+			translations_forget(old->range);
 	}
 	table = fresh;
 }
 
-bool maps_refresh(void)
+void maps_refresh(bool forced)
 {
-	bool gone;
-
-	if (table->count)
+	if (table->count || forced)
 		reread();
-	gone = code_has_gone;
-	code_has_gone = false;
-	return gone;
+}
+
+bool maps_forget(struct range range)
+{
+	bool any = false;
+
+	for (unsigned int i = 0; i < table->count; i++) {
+		struct mapping *mapping = &table->mappings[i];
+
+		if (mapping->used && ranges_overlap(mapping->range, range)) {
+			translations_forget(mapping->range);
+			mapping->used = false;
+			any = true;
+		}
+	}
+	return any;
 }
 
 struct range code_around(uintptr_t pc)

@@ -17,9 +17,12 @@ static struct insn *find(struct code_region *region, uintptr_t pc)
 static struct insn *add(struct code_region *region, uintptr_t pc, struct range code)
 {
 	struct insn *insn = &region->insns[region->count];
+	enum variant variant = region->variant;
 	unsigned int place = region->count++;
 
 	insn_decode(insn, pc, code);
+	if (insn->special.op == SPECIAL_PAUSE && variant == WATCHED)
+		insn->kind = KIND_PLAIN;
 	for (; place && region->sorted[place - 1]->pc > pc; place--)
 		region->sorted[place] = region->sorted[place - 1];
 	region->sorted[place] = insn;
@@ -49,6 +52,8 @@ static void explore(struct code_region *region, struct range code)
 			insn->next = reach(region, next_pc(insn), code);
 		if (has_local_target(insn))
 			insn->taken = reach(region, insn->target, code);
+		if (insn->taken)
+			insn->taken->is_target = true;
 		/* Every loop has a backward edge, or leaves the region and comes to an entry. */
 		if (insn->taken && insn->target <= insn->pc)
 			insn->taken->polls = true;
@@ -92,7 +97,9 @@ void region_build(struct code_region *region, uintptr_t pc, enum variant variant
 	struct range code = code_around(pc);
 
 	region->count = 0;
+	region->variant = variant;
 	region->entry = add(region, pc, code);
+	region->entry->is_target = true;
 	if (variant != STEP) {
 		region->entry->polls = region->entry->kind != KIND_GATE;
 		explore(region, code);

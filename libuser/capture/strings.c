@@ -2,16 +2,12 @@
 /* The string instructions, carried out a line at a time. */
 #include "capture.h"
 
-#define DIRECTION_FLAG 0x400
-#define ZERO_FLAG 0x40
-#define ARITHMETIC_FLAGS 0x8d5
-
 /* A page's worth of lines. Then a poll gets its turn, or a page that has opened. */
 #define MAX_ROUNDS 64
 
 static void done_with_lines(struct thread *thread)
 {
-	if (!thread->txn)
+	if (!thread->txn && thread->stepping)
 		plain_release(thread);
 }
 

@@ -77,18 +77,21 @@
 	mov	%rsp, %rsi
 	mov	REGS_SIZE(%rsp), %rdx
 	call	capture_exit
-	pop_regs
+1:	pop_regs
 	mov	%gs:THREAD_USER_SP, %rsp
 	jmp	*%gs:THREAD_NEXT
+	label	exit_return
+	mov	%rdi, %rsp
+	jmp	1b
 	end	exit_stub
 
 	/* From a gate, with the key in %rdx. */
 	stub	lookup_missed
 	mov	%rdx, %gs:THREAD_TARGET
+	label	watch_entry
 	mov	%rsp, %gs:THREAD_USER_SP
 	mov	%gs:THREAD_STACK, %rsp
-	lea	lookup_exit(%rip), %rdx
-	push	%rdx
+	push	lookup_exit(%rip)
 	jmp	exit_stub
 	end	lookup_missed
 
@@ -105,6 +108,31 @@
 	popfq
 	ret	$RED_ZONE
 	end	leave_stub
+
+	/* Makes a struct away. Unwinders take it for a signal's frame, which keeps every register. */
+	stub	away_stub
+	lea	-RED_ZONE(%rsp), %rsp
+	push	%gs:THREAD_TARGET
+.Laway:
+	push_regs
+	mov	%rsp, %rbp
+	.cfi_signal_frame
+	.cfi_def_cfa %rbp, REGS_SIZE + 8 + RED_ZONE
+	.cfi_rel_offset %rip, REGS_SIZE
+	.cfi_rel_offset %rbp, REGS_RBP
+	mov	%rsp, %rdi
+	and	$-16, %rsp
+	call	away_run
+	mov	%rbp, %rsp
+	.cfi_undefined %rip
+	pop_regs
+	ret	$RED_ZONE
+	end	away_stub
+
+	/* What the CPU does for an xend outside transactions. */
+	hidden	protection_fault
+	hlt
+	end	protection_fault
 
 	/* After a fault on a closed page, with the index of its record in %rax. */
 	stub	trap_entry
@@ -146,6 +174,24 @@
 	lock decl pages_held_open(%rip)
 1:	jump_to_site
 	end	vfork_then_jump
+
+	/* The child of a vfork() runs natively. A new thread finds the site on top of its stack. */
+	stub	vfork_then_away
+	syscall
+	mov	%rax, %rcx
+	jrcxz	2f
+1:	mov	syscall_site@gottpoff(%rip), %rcx
+	lea	-RED_ZONE(%rsp), %rsp
+	push	%fs:(%rcx)
+	jmp	.Laway
+2:	jump_to_site
+	label	clone_then_away
+	syscall
+	mov	%rax, %rcx
+	jrcxz	3f
+	jmp	1b
+3:	jmp	.Laway
+	end	vfork_then_away
 
 	/* A new thread has its calls watched too, and finds the site on top of its stack. */
 	stub	syscall_then_return

@@ -57,13 +57,16 @@ static void run_clone(greg_t *regs)
 
 static long run_plain(const greg_t *regs)
 {
-	for (;;) {
+	for (bool forced = false;; forced = true) {
 		uint64_t epoch = pages_epoch();
 		long result = raw_syscall(regs[REG_RAX], regs[REG_RDI], regs[REG_RSI],
 					  regs[REG_RDX], regs[REG_R10], regs[REG_R8], regs[REG_R9]);
 
-		if (result != -EFAULT || (epoch % 2 == 0 && pages_epoch() == epoch))
+		if (result != -EFAULT || (epoch % 2 == 0 && pages_epoch() == epoch)) {
+			if (forced)
+				pages_end_reservation();
 			return result;
+		}
 		page_force_open(&this_thread()->cpu, 0);
 	}
 }

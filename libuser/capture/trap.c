@@ -8,11 +8,6 @@
 #define TICK_NS 2000000
 #define FAULT_WAS_WRITE 0x2
 
-/* The places of the general registers in a ucontext_t. */
-static const int context_slot[NR_GPRS] = { REG_RAX, REG_RCX, REG_RDX, REG_RBX, REG_RSP, REG_RBP,
-					   REG_RSI, REG_RDI, REG_R8,  REG_R9,  REG_R10, REG_R11,
-					   REG_R12, REG_R13, REG_R14, REG_R15 };
-
 void trap_handle(struct regs *regs)
 {
 	struct htmemu_trap *record = &machine.core.state->trap[regs->gpr[RAX] % HTMEMU_NR_TRAPS];
@@ -99,13 +94,9 @@ static bool closed_page_fault(uintptr_t address, greg_t *regs)
 }
 
 /* The displaced instruction has faulted in its own right, as it would have in its own place. */
-static void undo_step(struct thread *thread, greg_t *regs)
+static void undo_step(struct thread *thread, ucontext_t *context)
 {
-	for (unsigned int gpr = 0; gpr < NR_GPRS; gpr++)
-		regs[context_slot[gpr]] = thread->step.regs.gpr[gpr];
-	regs[REG_RSP] = thread->step.sp;
-	regs[REG_RIP] = thread->step.rip;
-	regs[REG_EFL] = thread->step.regs.flags;
+	context_set(context, &thread->step.regs, thread->step.sp, thread->step.rip);
 	step_end(thread);
 }
 
@@ -139,7 +130,7 @@ bool trap_signal(int signal, const siginfo_t *info, ucontext_t *context)
 	    guard_alias(address) != address && closed_page_fault(address, regs))
 		return true;
 	if (thread && thread->stepping && info->si_code > 0 && signal_is_fault(signal))
-		undo_step(thread, regs);
+		undo_step(thread, context);
 	return false;
 }
 

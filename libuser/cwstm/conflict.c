@@ -221,7 +221,7 @@ static struct entry *acquire(struct thread *thread, uintptr_t line, enum htmemu_
 
 	lane_of(thread)->last_write = NULL;
 	/* The signatures also give the tracepoints their set sizes. */
-	if (guarding() || unlikely(thread->tracer.on))
+	if (guarding() || watching || unlikely(thread->tracer.on))
 		claim_from_plain_code(thread, line, access);
 	wait_for_turn(thread, line);
 	entry = push(thread, access_to(thread, line, access == HTMEMU_WRITE));

@@ -91,7 +91,7 @@ static enum relation relation_to(const struct access *access, struct vertex *ver
 static bool is_left_behind(const struct vertex *vertex)
 {
 	return vertex->is_stint && status_of(vertex) == PENDING &&
-	       core_load((const uint32_t *)&vertex->thread->mode) == MODE_NATIVE;
+	       core_load((const uint32_t *)&vertex->thread->mode) < MODE_RUNTIME;
 }
 
 /* True if the scan is over. By Lemma 1, nothing that matters lies below an ancestor's entry. */

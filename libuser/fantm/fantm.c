@@ -117,6 +117,7 @@ static void back_off(struct thread *thread, struct attempt *attempt, enum htmemu
 }
 
 const struct policy fantm_policy = {
+	.self_contained = true,
 	.acquire = { [HTMEMU_READ] = acquire_to_read, [HTMEMU_WRITE] = acquire_to_write },
 	.version = eager_version,
 	.commit = eager_commit,

@@ -119,7 +119,7 @@ static struct slot *next_task(struct worker *worker)
 	return slot;
 }
 
-static void work(long index, void *arg UNUSED)
+void gate_fractal_work(long index, void *arg UNUSED)
 {
 	struct worker *worker = &scheduler.workers[index];
 	struct thread *thread = this_thread();
@@ -175,7 +175,7 @@ static void run(struct thread *thread, struct domain *root)
 	scheduler.innermost = root;
 	view_base(root);
 	queue_splitter(root);
-	tasks_for(thread, 0, options.workers, work, NULL);
+	tasks_for(thread, 0, options.workers, fractal_work, NULL);
 
 	elapsed = cycles() - elapsed + 1;
 	ns = now_ns() - ns;

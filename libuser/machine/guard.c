@@ -87,11 +87,6 @@ static struct range next_data(long from, long end)
 	return (struct range){ data - base, hole - data };
 }
 
-static bool overlap(struct range a, struct range b)
-{
-	return a.size && b.size && (in_range(a, b.start) || in_range(b, a.start));
-}
-
 static struct range in_file(const struct region *region)
 {
 	return (struct range){ region->offset, region->view.size };
@@ -103,7 +98,7 @@ static uintptr_t find_room(uintptr_t size)
 	struct range room = { 0, size };
 
 	for (unsigned int i = 0; i < guard.nr_regions; i++) {
-		if (overlap(room, in_file(&guard.regions[i]))) {
+		if (ranges_overlap(room, in_file(&guard.regions[i]))) {
 			room.start = guard.regions[i].offset + guard.regions[i].view.size;
 			i = 0;
 		}
@@ -134,7 +129,7 @@ static int add_locked(struct range range)
 	struct region *region = NULL;
 
 	for (unsigned int i = MAX_REGIONS; i-- > 0;) {
-		if (overlap(range, guard.regions[i].view))
+		if (ranges_overlap(range, guard.regions[i].view))
 			return -EEXIST;
 		if (i && !guard.regions[i].view.size)
 			region = &guard.regions[i];

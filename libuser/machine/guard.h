@@ -74,6 +74,8 @@ static inline bool page_is_closed(uintptr_t alias)
 
 /* The embedded back end closes and opens all pages at once, and only for trap capture. */
 bool pages_try_open(void);
+/* The system call for which they were forced open has been made. */
+void pages_end_reservation(void);
 /* Odd while the pages are closed, and higher after each change. */
 uint64_t pages_epoch(void);
 /* While this is above 0, pages that are open stay open. */

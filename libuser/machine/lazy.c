@@ -105,8 +105,7 @@ static void stop_other(struct line_list *own, struct line_list *list, uint32_t t
 		} else if (core_load(&own->state) == LAZY_ASKED) {
 			lazy_stop_now(own, true);
 		} else if (state == LAZY_ASKED && round >= PATIENCE) {
-			if (sys(membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED))
-				die("membarrier() has stopped working; allow it in the seccomp policy");
+			fence_all_threads();
 			if (core_cas(&list->state, LAZY_ASKED, LAZY_BUSY))
 				publish(list);
 		} else {

@@ -8,9 +8,10 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "machine.h"
+#include "guard.h"
 
 struct machine machine = { .fd = -1 };
+struct demand demands[HTMEMU_NR_TIDS];
 static uint64_t faults_counted;
 static char device[PATH_MAX];
 
@@ -53,7 +54,8 @@ static int reopen_module(void)
 	if (fd < 0) {
 		sys(write, STDERR_FILENO, warning, sizeof(warning) - 1);
 		options.backend = BACKEND_EMBEDDED;
-		options.isolation = ISOLATION_WEAK;
+		if (guarding() && options.capture != CAPTURE_TRAP)
+			options.isolation = ISOLATION_WEAK;
 	}
 	return fd;
 }
@@ -149,14 +151,23 @@ void machine_insert_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
 		spin_unlock(&tmb->lock);
 }
 
+static void demand_lines(uint32_t tid, uint32_t holder)
+{
+	if (state_of(holder) & HTMEMU_PLAIN && !(state_of(tid) & HTMEMU_PLAIN))
+		core_store(&demands[holder].word, HTMEMU_ABT);
+}
+
 uint32_t machine_fetch_slowly(struct cpu *cpu, uint32_t tid, uintptr_t address,
 			      enum htmemu_access access)
 {
 	enum htmemu_op op = access == HTMEMU_WRITE ? HTMEMU_OP_FETCH_EXCLUSIVE :
 						     HTMEMU_OP_FETCH_SHARED;
 	const struct htmemu_insn insn = { .op = op, .tid = tid, .arg = address };
+	uint32_t response = cpu->tracer ? machine.observe_fetch(cpu, insn) : machine_do(cpu, insn);
 
-	return cpu->tracer ? machine.observe_fetch(cpu, insn) : machine_do(cpu, insn);
+	if (HTMEMU_VERDICT(response) == HTMEMU_NACK)
+		demand_lines(tid, HTMEMU_RESPONDER(response));
+	return response;
 }
 
 bool machine_probe(struct cpu *cpu, uint32_t tid, uintptr_t address, enum htmemu_access access,
@@ -166,6 +177,7 @@ bool machine_probe(struct cpu *cpu, uint32_t tid, uintptr_t address, enum htmemu
 						     HTMEMU_OP_PROBE_SHARED;
 	struct htmemu_insn insn = { .op = op, .tid = tid, .arg = address };
 	uint64_t merges, any;
+	uint32_t holder;
 
 	/* A merge could take the line behind the scan. */
 	do {
@@ -176,6 +188,8 @@ bool machine_probe(struct cpu *cpu, uint32_t tid, uintptr_t address, enum htmemu
 			any |= holders->words[insn.arg2];
 		}
 	} while (core_load(&machine.core.state->merges) != merges);
+	for_each_in(holder, holders)
+		demand_lines(tid, holder);
 	return any;
 }
 

@@ -29,6 +29,11 @@ struct machine {
 
 extern struct machine machine;
 
+/* Gets HTMEMU_ABT when a transaction is kept waiting by a TMB that holds lines for plain code. */
+extern struct demand {
+	__u64 word;
+} __attribute__((aligned(HTMEMU_LINE_SIZE))) demands[HTMEMU_NR_TIDS];
+
 /* Starts a machine; in the child of a fork(), a fresh one at the same address. */
 void machine_start(void (*fault_handler)(void));
 /* Returns 0 or a negative errno value. */

@@ -154,6 +154,13 @@ void page_force_open(struct cpu *cpu, uintptr_t address)
 	}
 }
 
+void pages_end_reservation(void)
+{
+	spin_lock(&lock);
+	reserved_until = 0;
+	spin_unlock(&lock);
+}
+
 uint64_t pages_epoch(void)
 {
 	return core_load(&epoch);

@@ -161,7 +161,7 @@ static void strand_begin(struct thread *thread, struct scope *strand)
 {
 	uint32_t tid = 0;
 
-	if (!guarding() && core_load(&tmb_of(thread->tid)->shared))
+	if (!guarding() && !watching && core_load(&tmb_of(thread->tid)->shared))
 		tid = tid_get(thread, MAX_TXN_TID);
 	strand->mark = tid;
 	if (tid) {

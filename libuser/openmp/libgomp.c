@@ -20,6 +20,18 @@ static void *look_up(const char *name)
 	return library ? dlsym(library, name) : NULL;
 }
 
+static void *look_up_unguarded(const char *name)
+{
+	struct thread *thread = this_thread();
+	bool in_libc = thread->in_libc;
+	void *address;
+
+	thread->in_libc = true;
+	address = look_up(name);
+	thread->in_libc = in_libc;
+	return address;
+}
+
 void openmp_start(void)
 {
 	if (!in_range(library_image, (uintptr_t)dlsym(RTLD_DEFAULT, "GOMP_parallel")))
@@ -29,16 +41,10 @@ void openmp_start(void)
 void *libgomp_function(struct gomp_function *function)
 {
 	void *address = core_load(&function->address);
-	struct thread *thread;
-	bool in_libc;
 
 	if (likely(address))
 		return address;
-	thread = this_thread();
-	in_libc = thread->in_libc;
-	thread->in_libc = true;
-	address = look_up(function->name);
-	thread->in_libc = in_libc;
+	address = machine.core.state ? look_up_unguarded(function->name) : look_up(function->name);
 	if (!address)
 		die("cannot find %s in " LIBGOMP "; install libgomp1", function->name);
 	core_store(&function->address, address);

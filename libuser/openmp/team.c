@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Atomic teams, and the work that they share. */
 #include "capture/capture.h"
-#include "machine/guard.h"
 #include "runtime/gates.h"
 #include "runtime/pool.h"
 #include "team.h"
@@ -195,7 +194,7 @@ bool team_owns_word(const struct thread *thread, uintptr_t address)
 		if (in_range(member->team->master->own_stack, address))
 			return true;
 	}
-	return options.isolation == ISOLATION_STRONG && guard_alias(address) != address;
+	return access_is_isolated(address);
 }
 
 /* If a transaction that the member has begun were to abort, the team would not know. */

@@ -53,6 +53,12 @@ uintptr_t access_home(struct thread *thread, uintptr_t line)
 	return where;
 }
 
+bool access_is_isolated(uintptr_t address)
+{
+	return options.isolation == ISOLATION_STRONG &&
+	       (watching ? !in_range(libc_image, address) : guard_alias(address) != address);
+}
+
 static __always_inline bool is_buffered(const struct thread *thread, uintptr_t line)
 {
 	if (likely(!thread->policy->buffering) || !thread->txn || thread->txn->irrevocable ||
@@ -82,12 +88,23 @@ static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htme
 	return line;
 }
 
+static __always_inline void watch_line(struct thread *thread, uintptr_t line)
+{
+	if (likely(!watching))
+		return;
+	if (!(thread->watch.zones[zone_of(line)] & ZONE_COVERED))
+		watch_cover(thread, line);
+	if (thread->watch.inspect)
+		thread->watch.inspect(thread, line);
+}
+
 static __always_inline uintptr_t read_line(struct thread *thread, uintptr_t line, uint64_t bytes)
 {
 	uintptr_t where = line;
 
 	if (thread->cache.read_tag[read_index(line)] == line)
 		return cache_read_where(&thread->cache, line);
+	watch_line(thread, line);
 	if (is_buffered(thread, line))
 		return thread->policy->buffering->read(thread, line, bytes);
 	if (!lazy_read(&thread->cache.filled, line))
@@ -101,13 +118,15 @@ static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t byte
 	struct write_entry *entry = &thread->cache.write[write_index(line)];
 	void **note = &thread->cache.write_note[write_index(line)];
 
+	watch_line(thread, line);
 	if (is_buffered(thread, line))
 		return thread->policy->buffering->write(thread, line, bytes);
 	if (entry->tag != line) {
 		cache_fill_write(&thread->cache, line, acquire(thread, line, HTMEMU_WRITE));
 		cache_set_read(&thread->cache, line, entry->where);
 		entry->ready[0] = dead_bytes(thread, line);
-		if (unlikely(thread->stepping && step_is_untracked(thread, line, entry->where)))
+		if (unlikely(thread->mode == MODE_WATCHED ||
+			     (thread->stepping && step_is_untracked(thread, line, entry->where))))
 			entry->ready[0] = ~0ULL;
 		*note = NULL;
 	}
@@ -158,7 +177,11 @@ static uintptr_t access_range(struct thread *thread, uintptr_t address, size_t s
 
 	if (thread->txn && size <= LINE_SIZE)
 		return access_masked(thread, address, low_bytes(size), access);
-	if (unlikely(!thread->txn) && thread->mode != MODE_RUNTIME)
+	if (!thread->txn && watching) {
+		plain_watched_access(thread, address, size, access);
+		return address;
+	}
+	if (!thread->txn && thread->mode != MODE_RUNTIME)
 		plain_acquire(thread, address, size, access);
 
 	for (size_t done = 0; done < size;) {

@@ -40,18 +40,32 @@
 	return_to_program
 	end	htm_begin
 
-.irp name, commit, cancel, restart, depth, release, become_irrevocable, is_irrevocable, escape, \
-	parallel_for, spawn, sync, guard, unguard, option, counter, malloc, free, enqueue, \
-	enqueue_hinted, timestamp, subdomain, run_tasks
+.irp name, commit, cancel, restart, release, become_irrevocable, parallel_for, spawn, sync, \
+	guard, unguard, enqueue, enqueue_hinted, timestamp, subdomain, run_tasks
 	gate	htm_\name
 .endr
-	gate	enqueue_call, hidden
+.irp name, enqueue_call, fractal_work, thread_exit, code_unloaded, before_fork, parent_after_fork, \
+	child_after_fork, library_look, library_finish
+	gate	\name, hidden
+.endr
+	gate	__gmon_start__
 .irp name, route, run, loop, next, barrier, lock, fact, refuse
 	gate	team_\name, hidden
+.endr
+
+	label	harmless_gates
+.irp name, depth, is_irrevocable, escape, option, counter, malloc, free
+	gate	htm_\name
 .endr
 .irp name, malloc, calloc, realloc, memalign, free, malloc_usable_size
 	gate	\name
 .endr
+	label	harmless_gates_end
+
+	hidden	return_watched
+	pop	%rdx
+	enter_watched
+	end	return_watched
 
 	/* A gate of sorts: translated code that returns here comes out of the code cache. */
 	hidden	call_program
@@ -63,6 +77,8 @@
 	mov	%rcx, %rsp
 	cmpl	$ASM_MODE_TRANSLATED, %gs:THREAD_MODE
 	je	3f
+	cmpl	$ASM_MODE_WATCHED, %gs:THREAD_MODE
+	je	5f
 	call	*%rdx
 4:	.cfi_remember_state
 	leave
@@ -72,6 +88,9 @@
 3:	lea	4b(%rip), %rax
 	push	%rax
 	enter_translation
+5:	lea	4b(%rip), %rax
+	push	%rax
+	enter_watched
 	end	call_program
 
 	.text

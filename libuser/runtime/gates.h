@@ -17,6 +17,30 @@ static inline bool is_gate(uintptr_t pc)
 	return pc >= (uintptr_t)__start_htmemu_gates && pc < (uintptr_t)__stop_htmemu_gates;
 }
 
+/* Those that neither begin, end nor spawn anything. */
+extern const char harmless_gates[], harmless_gates_end[];
+
+static inline bool gate_suits_any_transaction(uintptr_t gate)
+{
+	return gate >= (uintptr_t)harmless_gates && gate < (uintptr_t)harmless_gates_end;
+}
+
+/* Declares a gate that only the library knows of, and its function. */
+#define HIDDEN_GATE(name, ...)  \
+	void name(__VA_ARGS__); \
+	void gate_##name(__VA_ARGS__)
+
+/* libc or the library calls these as if they were the program's, and so may be watched then. */
+HIDDEN_GATE(fractal_work, long index, void *arg);
+HIDDEN_GATE(thread_exit, void *arg);
+HIDDEN_GATE(code_unloaded, void);
+HIDDEN_GATE(before_fork, void);
+HIDDEN_GATE(parent_after_fork, void);
+HIDDEN_GATE(child_after_fork, void);
+HIDDEN_GATE(library_look, void);
+HIDDEN_GATE(library_finish, void);
+void gate___gmon_start__(void);
+
 /* In gate_NAME: an address within the program's call to NAME, above the gate's own two words. */
 #define gate_caller() (((const uintptr_t *)__builtin_frame_address(0))[3] - 1)
 

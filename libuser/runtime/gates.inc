@@ -33,11 +33,22 @@
 	jmp	*%gs:THREAD_JUMP_CODES(, %rcx, 8)
 .endm
 
+/* The same, for code outside transactions. */
+.macro enter_watched
+	mov	%edx, %ecx
+	and	$JUMP_CACHE_SIZE - 1, %ecx
+	cmp	%gs:THREAD_WATCH_KEYS(, %rcx, 8), %rdx
+	jne	lookup_missed
+	jmp	*%gs:THREAD_WATCH_CODES(, %rcx, 8)
+.endm
+
 .macro return_to_program
 	load_current %rcx
 	jrcxz	1f
 	cmpl	$ASM_MODE_TRANSLATED, THREAD_MODE(%rcx)
 	je	2f
+	cmpl	$ASM_MODE_WATCHED, THREAD_MODE(%rcx)
+	je	return_watched
 1:	ret
 2:	pop	%rdx
 	enter_translation

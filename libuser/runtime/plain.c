@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /*
- * Strong isolation for code outside transactions. An access to a closed page is a transaction of
- * one instruction, which cannot be aborted, and holds its lines until the instruction is done.
+ * Strong isolation for code outside transactions. Its requests are made by a hold, a TMB that cannot
+ * be aborted. After an access to a closed page, the hold ends with the instruction. A watched
+ * thread's lasts until a transaction demands one of its lines.
  */
 #include <fcntl.h>
 
@@ -10,6 +11,7 @@
 
 /* Rounds of waiting after which the transaction in the way is aborted. */
 #define PATIENCE (WAIT_SPINS + WAIT_YIELDS)
+#define MAX_HELD_LINES 96
 #define STRING(macro) STRING_(macro)
 #define STRING_(text) #text
 
@@ -54,17 +56,72 @@ static bool may_overtake(uint64_t state)
 	return false;
 }
 
+static void doom(struct thread *thread, uintptr_t line, enum htmemu_access access, uint32_t victim,
+		 uint64_t state)
+{
+	if (unlikely(thread->tracer.on))
+		trace_doom(&thread->tracer, line, access, victim, state, HTMEMU_ABORT_PLAIN);
+	else
+		machine_doom(&thread->cpu, victim, state, HTMEMU_OUTSIDER, HTMEMU_ABORT_PLAIN);
+}
+
+static enum htmemu_verdict ask_holder(struct thread *thread, uintptr_t line,
+				      enum htmemu_access access, uint32_t holder, bool impatient)
+{
+	uint64_t state = state_of(holder);
+	bool wrote = machine_has_written(holder, line);
+
+	if (!(state & HTMEMU_ACT) || state & HTMEMU_PLAIN ||
+	    !(wrote || (access == HTMEMU_WRITE && machine_has_read(holder, line))))
+		return HTMEMU_ACK;
+	if (state & HTMEMU_ABT)
+		return tmb_may_have_stores(tmb_of(holder)) ? HTMEMU_WAIT : HTMEMU_ACK;
+	if (state_is_privileged(state) || (wrote && !impatient)) {
+		if (unlikely(thread->tracer.on))
+			trace_nack(&thread->tracer, line, access, holder);
+		return HTMEMU_NACK;
+	}
+	doom(thread, line, access, holder, state);
+	return HTMEMU_WAIT;
+}
+
+/* Like a fetch, but holds pass each other: they would otherwise take turns at every shared line. */
+static uint32_t ask_transactions(struct thread *thread, uintptr_t line, enum htmemu_access access,
+				 bool impatient)
+{
+	uint64_t merges = core_load(&machine.core.state->merges);
+	uint32_t holder, response = HTMEMU_ACK;
+	struct tids holders;
+
+	if (access == HTMEMU_WRITE && lazy_allowed)
+		lazy_stop_others(&thread->cache.filled, thread->step.hold);
+	if (machine_unopposed(thread->step.hold, line, access))
+		return HTMEMU_ACK;
+	machine_probe(&thread->cpu, thread->step.hold, line, access, &holders);
+	for_each_in(holder, &holders) {
+		enum htmemu_verdict verdict = ask_holder(thread, line, access, holder, impatient);
+
+		if (verdict != HTMEMU_ACK && HTMEMU_VERDICT(response) != HTMEMU_NACK)
+			response = holder << 8 | verdict;
+	}
+	/* A holder that has ended may have left the line to its parent. */
+	return response							?:
+		       core_load(&machine.core.state->merges) != merges ? HTMEMU_WAIT :
+									  HTMEMU_ACK;
+}
+
 static uint32_t request_range(struct thread *thread, uintptr_t address, size_t size,
-			      enum htmemu_access access)
+			      enum htmemu_access access, bool impatient)
 {
 	uint32_t response = HTMEMU_ACK;
 
 	for (uintptr_t line = align_down(address, LINE_SIZE);
 	     line < address + size && response == HTMEMU_ACK; line += LINE_SIZE) {
-		if (guard_alias(line) == line)
+		if (!watching && guard_alias(line) == line)
 			continue;
 		machine_insert(&thread->cpu, thread->step.hold, line, access);
-		response = machine_fetch(&thread->cpu, thread->step.hold, line, access);
+		response = watching ? ask_transactions(thread, line, access, impatient) :
+				      machine_fetch(&thread->cpu, thread->step.hold, line, access);
 	}
 	return response;
 }
@@ -74,10 +131,18 @@ static bool hold(struct thread *thread)
 	if (thread->step.hold)
 		return true;
 	thread->step.hold = tid_get(thread, HTMEMU_OUTSIDER - 1);
-	if (thread->step.hold)
-		machine_begin(&thread->cpu, thread->step.hold, HTMEMU_ROOT,
-			      HTMEMU_PLAIN | HTMEMU_RSIG_NACKS_WRITES);
-	return thread->step.hold;
+	if (!thread->step.hold)
+		return false;
+	demands[thread->step.hold].word = 0;
+	thread_reset_poll(thread);
+	machine_begin(&thread->cpu, thread->step.hold, HTMEMU_ROOT,
+		      HTMEMU_PLAIN | HTMEMU_RSIG_NACKS_WRITES);
+	return true;
+}
+
+static void pause_watch(struct thread *thread)
+{
+	core_store(&thread->watch.pauses, thread->watch.pauses + 1);
 }
 
 void plain_acquire(struct thread *thread, uintptr_t address, size_t size, enum htmemu_access access)
@@ -88,9 +153,10 @@ void plain_acquire(struct thread *thread, uintptr_t address, size_t size, enum h
 	for (unsigned int round = 0;; wait_once(&round)) {
 		uint32_t response, holder;
 
+		pause_watch(thread);
 		if (!hold(thread))
 			continue;
-		response = request_range(thread, address, size, access);
+		response = request_range(thread, address, size, access, round >= PATIENCE);
 		if (response == HTMEMU_ACK)
 			return;
 
@@ -107,12 +173,60 @@ void plain_acquire(struct thread *thread, uintptr_t address, size_t size, enum h
 	}
 }
 
+static bool holds(const struct line_cache *cache, uintptr_t line, enum htmemu_access access)
+{
+	return line == (access == HTMEMU_READ ? cache->read_tag[read_index(line)] :
+						cache->write[write_index(line)].tag);
+}
+
+static void acquire_traced(struct thread *thread, uintptr_t address, size_t size,
+			   enum htmemu_access access)
+{
+	struct tracer *tracer = &thread->tracer;
+
+	vectors_save(&thread->rtm.scratch);
+	trace_turn(tracer, true);
+	trace_note(tracer, address, note_of(tracer->ip, size, access == HTMEMU_WRITE));
+	plain_acquire(thread, address, size, access);
+	trace_turn(tracer, false);
+	vectors_restore(&thread->rtm.scratch);
+}
+
+void plain_watched_access(struct thread *thread, uintptr_t address, size_t size,
+			  enum htmemu_access access)
+{
+	uintptr_t first = align_down(address, LINE_SIZE);
+	uintptr_t last = align_down(address + size - 1, LINE_SIZE);
+	struct line_cache *cache = &thread->cache;
+
+	if (!(core_load(&thread->watch.zones[zone_of(address)]) & ZONE_CLOSED) ||
+	    (size <= LINE_SIZE && holds(cache, first, access) && holds(cache, last, access)))
+		return;
+	if (cache->filled.count + cache->nr_written >= MAX_HELD_LINES)
+		plain_release(thread);
+	if (unlikely(trace_wanted()))
+		acquire_traced(thread, address, size, access);
+	else
+		plain_acquire(thread, address, size, access);
+
+	for (uintptr_t line = first; line - first <= last - first; line += LINE_SIZE) {
+		if (access == HTMEMU_READ) {
+			cache_fill_read(cache, line, line);
+		} else {
+			cache_allow_stores(cache, line, line, ~0ULL, false);
+			cache_set_read(cache, line, line);
+		}
+	}
+}
+
 void plain_release(struct thread *thread)
 {
+	pause_watch(thread);
 	if (thread->step.hold) {
 		machine_end(&thread->cpu, thread->step.hold);
 		tid_put(thread, thread->step.hold);
 		thread->step.hold = 0;
+		thread_reset_poll(thread);
 	}
 	cache_flush(&thread->cache);
 }

@@ -49,6 +49,8 @@ struct policy {
 	uint64_t tmb_flags;
 	/* Children share their parent's TMB. With no @teamwork, they run one after another. */
 	bool flat;
+	/* It never calls libc, and so leaves the vector registers alone even at a begin or an end. */
+	bool self_contained;
 	const struct teamwork *teamwork;
 	const struct buffering *buffering; /* or NULL */
 	const struct rules *rules; /* for policies that share their operations */

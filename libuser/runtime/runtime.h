@@ -80,6 +80,8 @@ struct txn_ops {
 	 */
 	void (*resume)(struct thread *thread, const struct txn *txn, enum htmemu_abort cause,
 		       uint32_t ctid);
+	/* Optional. Aborts it, in place of making it irrevocable for the instruction at @ip. */
+	void (*refuse)(struct thread *thread, uintptr_t ip);
 };
 
 struct txn {
@@ -116,7 +118,9 @@ extern const __u64 poll_always;
 /* While signals are held, every poll leaves the program's code, to see how long they have waited. */
 static inline void thread_reset_poll(struct thread *thread)
 {
-	thread->poll = &tmb_of(thread->tid)->state;
+	uint32_t hold = thread->step.hold;
+
+	thread->poll = unlikely(hold) ? &demands[hold].word : &tmb_of(thread->tid)->state;
 	compiler_barrier();
 	if (unlikely(thread->deferred_signals))
 		thread->poll = &poll_always;
@@ -170,7 +174,7 @@ static inline bool request_lazily(struct thread *thread, uintptr_t line)
 {
 	struct line_list *list = &thread->cache.filled;
 
-	if (!lazy_allowed)
+	if (!lazy_allowed || unlikely(thread->watch.inspect))
 		return false;
 	if (lazy_read(list, line))
 		return true;
@@ -216,6 +220,13 @@ static inline void resume_phase(struct thread *thread)
 	enter_phase(thread, thread->txn ? PHASE_WORK : PHASE_PLAIN);
 }
 
+/* plain.c: code outside transactions, under strong isolation. The first is for a step. */
+void plain_acquire(struct thread *thread, uintptr_t address, size_t size,
+		   enum htmemu_access access);
+void plain_watched_access(struct thread *thread, uintptr_t address, size_t size,
+			  enum htmemu_access access);
+void plain_release(struct thread *thread);
+
 /* scope.c */
 void scope_push(struct thread *thread, struct scope *scope, uintptr_t floor);
 void scope_pop(struct thread *thread);
@@ -232,6 +243,13 @@ static inline void runtime_enter(struct thread *thread)
 	thread->block_syscalls = false;
 	compiler_barrier();
 	bounce_settle(thread);
+	if (unlikely(thread->step.hold))
+		plain_release(thread);
+}
+
+static inline enum mode plain_mode(void)
+{
+	return watching ? MODE_WATCHED : MODE_NATIVE;
 }
 
 static inline void runtime_leave(struct thread *thread)
@@ -239,10 +257,10 @@ static inline void runtime_leave(struct thread *thread)
 	const struct txn *txn = thread->txn;
 
 	compiler_barrier();
-	thread->mode = txn && !txn->irrevocable ? thread->scope->mode : MODE_NATIVE;
+	thread->mode = txn && !txn->irrevocable ? thread->scope->mode : plain_mode();
 	compiler_barrier();
 	if (unlikely(thread->deferred_signals || options.capture == CAPTURE_TRAP ||
-		     options.isolation == ISOLATION_STRONG))
+		     options.isolation == ISOLATION_STRONG || watching))
 		runtime_leave_slowly(thread);
 }
 
@@ -325,13 +343,10 @@ void access_copy_in(struct thread *thread, void *buffer, uintptr_t address, size
 void access_copy_out(struct thread *thread, uintptr_t address, const void *buffer, size_t size);
 /* Logs the frames that have returned since the begin, before new ones overwrite them. */
 void access_raise_floor(struct thread *thread, uintptr_t sp);
+/* True if code outside transactions cannot use @address behind a transaction's back. */
+bool access_is_isolated(uintptr_t address);
 /* Closes all pages for the current transaction, or aborts it. */
 void access_seal(struct thread *thread);
-
-/* plain.c: one access by code outside transactions, under strong isolation. */
-void plain_acquire(struct thread *thread, uintptr_t address, size_t size,
-		   enum htmemu_access access);
-void plain_release(struct thread *thread);
 
 /* strand.c. The strand's frames are below @base, and an abort returns to its checkpoint. */
 void strand_enter(struct thread *thread, struct scope *strand, struct scope *parent,
@@ -373,8 +388,11 @@ void blocks_undo(struct thread *thread, struct txn *txn);
 
 /* signals.c */
 void signals_start(void);
-void signals_prepare(void *stack, size_t size);
-void signals_deliver(struct thread *thread);
+void signals_prepare(struct thread *thread);
+/* Puts the thread in MODE_NATIVE, and runs the handlers of the signals that it has held. */
+void signals_let_in(struct thread *thread);
+/* Stands in for the system call rt_sigaction. */
+long signals_swap(int signal, const void *new, void *old);
 /* If the held signals have waited too long, stops the transactions in their way. */
 bool signals_overdue(struct thread *thread);
 bool signal_is_fault(int signal);
@@ -407,9 +425,16 @@ void capture_retire(struct thread *thread);
 void capture_begin(struct thread *thread, struct txn *txn);
 /* Before a thread enters the code cache: makes it forget code that has been unloaded. */
 void capture_refresh(struct thread *thread);
+void capture_refresh_watched(struct thread *thread);
 void capture_rollback(struct txn *txn);
 /* True if the signal was the capture layer's own. It may put the program's state in @context. */
-bool capture_signal(int signal, const siginfo_t *info, ucontext_t *context);
+bool capture_signal(int signal, siginfo_t *info, ucontext_t *context);
+/* Makes a handler return to the code cache, at the program's address in @context. */
+void capture_rejoin(struct thread *thread, ucontext_t *context);
+extern struct range library_image;
+
+/* library.c: starts a library that was preloaded, and has lain dormant. */
+void library_wake(void);
 
 /* fork.c: true if this is a child that has just been given its guarded memory. */
 bool fork_repair(void);

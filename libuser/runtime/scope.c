@@ -67,8 +67,22 @@ unsigned int scope_depth_of(const struct scope *scope, uintptr_t address)
 
 void runtime_leave_slowly(struct thread *thread)
 {
-	thread->block_syscalls = thread->mode == MODE_TRAPPED;
+	enum mode mode = thread->mode;
+
+	thread->block_syscalls = mode == MODE_TRAPPED;
 	machine_set_tid(&thread->cpu, thread->tid);
-	if (thread->deferred_signals && thread->mode == MODE_NATIVE && !thread->stepping)
-		signals_deliver(thread);
+	/* A watched handler would need the library's stack, so from there it waits for a poll. */
+	if (thread->deferred_signals && mode < MODE_RUNTIME && !thread->stepping &&
+	    !(watching && on_library_stack(thread))) {
+		signals_let_in(thread);
+		thread->mode = mode;
+	}
+	if (!watching)
+		return;
+	watch_resume(thread);
+	if (mode == MODE_WATCHED)
+		capture_refresh_watched(thread);
+	/* A barrier that read lazily would not cover the line's zone. */
+	if (mode == MODE_BARRIERS)
+		thread->cache.diverted = ~0ULL;
 }

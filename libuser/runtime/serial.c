@@ -149,7 +149,7 @@ static void mark_irrevocable(struct thread *thread, struct txn *txn, enum htmemu
 	struct htmemu_insn insn = {
 		.op = HTMEMU_OP_SET_IRREVOCABLE,
 		/* Running natively, it can keep plain code out only by keeping all pages closed. */
-		.arg = options.isolation == ISOLATION_STRONG ? HTMEMU_TRAPPING : 0,
+		.arg = guarding() && options.isolation == ISOLATION_STRONG ? HTMEMU_TRAPPING : 0,
 	};
 
 	count(&thread->cpu, COUNT_IRREVOCABLE + why);
@@ -184,6 +184,8 @@ void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why, 
 {
 	struct txn *txn = thread->txn;
 
+	if (txn->ops && txn->ops->refuse)
+		txn->ops->refuse(thread, ip);
 	thread->tracer.ip = ip;
 	bounce_settle(thread);
 	if (!core_load(&txn->irrevocable) && !try_irrevocable(thread, txn, why)) {
@@ -193,8 +195,10 @@ void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why, 
 	}
 	if (thread->policy->buffering)
 		thread->policy->buffering->write_back(thread);
+	if (!guarding())
+		return;
 	if (options.isolation == ISOLATION_STRONG)
 		access_seal(thread);
-	else if (guarding() && machine.fd < 0)
+	else if (machine.fd < 0)
 		pages_try_open();
 }

@@ -16,7 +16,6 @@
 #define MAX_DOUBLINGS 30
 #define POLLS_PER_LOOK 64
 #define SA_RESTORER 0x04000000
-#define DIRECTION_FLAG 0x400
 #define BIT(signal) (1ULL << ((signal)-1))
 #define FAULTS (BIT(SIGSEGV) | BIT(SIGBUS) | BIT(SIGFPE) | BIT(SIGILL))
 
@@ -33,11 +32,12 @@ struct action {
 
 static uint32_t lock;
 static struct action actions[NSIG];
-static uint64_t known;
-static long process;
+static long process; /* 0 while the library is dormant */
 
 uint64_t signals_needed(void)
 {
+	if (!process)
+		return 0;
 	return FAULTS | (options.capture == CAPTURE_TRAP ? BIT(SIGSYS) : 0);
 }
 
@@ -80,16 +80,15 @@ static long install(int signal, struct action action)
 static long swap_action(int signal, const struct action *new, struct action *old)
 {
 	/* A child of vfork() shares the table, but not the handlers. */
-	bool own = !new || !process || sys(getpid, 0) == process;
+	bool own = !new || sys(getpid, 0) == process;
 	uint64_t mask = 0;
 	long err = 0;
 
 	set_mask(SIG_BLOCK, ~0ULL, &mask);
 	spin_lock(&lock);
-	if (!(known & BIT(signal)))
-		sys(rt_sigaction, signal, NULL, &actions[signal], sizeof(mask));
-	known |= BIT(signal);
-	*old = actions[signal];
+	/* libc may have set it behind the wrappers. */
+	if (sys(rt_sigaction, signal, NULL, old, sizeof(mask)) || old->full == intercept)
+		*old = actions[signal];
 	if (new)
 		err = own || has_handler(new) ? install(signal, *new) :
 						sys(rt_sigaction, signal, new, NULL, sizeof(mask));
@@ -100,12 +99,57 @@ static long swap_action(int signal, const struct action *new, struct action *old
 	return err;
 }
 
+long signals_swap(int signal, const void *new, void *old)
+{
+	struct action wanted = new ? *(const struct action *)new : (struct action){ 0 }, was;
+	long err;
+
+	if (!process)
+		return sys(rt_sigaction, signal, new, old, sizeof(was.mask));
+	if (signal <= 0 || signal >= NSIG)
+		return -EINVAL;
+	err = swap_action(signal, new ? &wanted : NULL, &was);
+	if (!err && old)
+		*(struct action *)old = was;
+	return err;
+}
+
 static void queue_again(int signal, const siginfo_t *info)
 {
 	sys(rt_tgsigqueueinfo, sys(getpid, 0), sys(gettid, 0), signal, info);
 }
 
-static void call_handler(int signal, siginfo_t *info, ucontext_t *context, bool fault)
+struct delivery {
+	void (*handler)(int signal, siginfo_t *info, void *context);
+	int signal;
+	siginfo_t *info;
+	ucontext_t *context;
+};
+
+static void deliver(const struct delivery *delivery)
+{
+	delivery->handler(delivery->signal, delivery->info, delivery->context);
+}
+
+/* Afterwards the program goes on in the code cache, wherever the handler says. */
+static void deliver_watched(struct thread *thread, const struct delivery *delivery)
+{
+	bool lapsed = thread->watch.lapsed;
+
+	runtime_enter(thread);
+	runtime_leave(thread);
+	call_program((uintptr_t)delivery, 0, (void (*)(void))deliver, strand_stack_pointer());
+	runtime_enter(thread);
+	if (lapsed)
+		watch_lapse(thread);
+	signals_let_in(thread);
+	if (!in_range(library_image, delivery->context->uc_mcontext.gregs[REG_RIP]))
+		capture_rejoin(thread, delivery->context);
+}
+
+/* @watched is the thread if the handler is to run from the code cache, and otherwise NULL. */
+static void call_handler(struct thread *watched, int signal, siginfo_t *info, ucontext_t *context,
+			 bool fault)
 {
 	static const struct action by_default = { .simple = SIG_DFL };
 	struct action action;
@@ -122,7 +166,10 @@ static void call_handler(int signal, siginfo_t *info, ucontext_t *context, bool 
 	}
 	if (action.flags & SA_RESETHAND)
 		swap_action(signal, &by_default, &action);
-	action.full(signal, info, context);
+	if (watched)
+		deliver_watched(watched, &(struct delivery){ action.full, signal, info, context });
+	else
+		action.full(signal, info, context);
 }
 
 static void call_natively(struct thread *thread, int signal, siginfo_t *info, ucontext_t *context,
@@ -130,11 +177,14 @@ static void call_natively(struct thread *thread, int signal, siginfo_t *info, uc
 {
 	enum mode mode = thread ? thread->mode : MODE_NATIVE;
 
-	if (mode != MODE_NATIVE)
-		thread->mode = MODE_NATIVE;
-	call_handler(signal, info, context, fault);
-	if (mode != MODE_NATIVE)
-		thread->mode = mode;
+	if (mode == MODE_NATIVE) {
+		call_handler(watching && thread && thread->watch.joined ? thread : NULL, signal,
+			     info, context, fault);
+		return;
+	}
+	thread->mode = MODE_NATIVE;
+	call_handler(NULL, signal, info, context, fault);
+	thread->mode = mode;
 }
 
 static void hold(struct thread *thread, int signal, const siginfo_t *info, ucontext_t *context)
@@ -148,10 +198,16 @@ static void hold(struct thread *thread, int signal, const siginfo_t *info, ucont
 	queue_again(signal, info);
 }
 
-void signals_deliver(struct thread *thread)
+void signals_let_in(struct thread *thread)
 {
-	uint64_t held = __atomic_exchange_n(&thread->deferred_signals, 0, __ATOMIC_RELAXED);
+	uint64_t held;
 
+	compiler_barrier();
+	thread->mode = MODE_NATIVE;
+	compiler_barrier();
+	if (!thread->deferred_signals)
+		return;
+	held = __atomic_exchange_n(&thread->deferred_signals, 0, __ATOMIC_RELAXED);
 	thread_reset_poll(thread);
 	set_mask(SIG_UNBLOCK, held, NULL);
 }
@@ -220,16 +276,15 @@ static void intercept(int signal, siginfo_t *info, void *context)
 
 void signals_start(void)
 {
-	struct action action;
-
+	signals_restart();
 	for (int signal = 1; signal < NSIG; signal++) {
-		if (signals_needed() & BIT(signal)) {
-			swap_action(signal, NULL, &action);
-			install(signal, action);
-		}
+		struct action *action = &actions[signal];
+
+		sys(rt_sigaction, signal, NULL, action, sizeof(action->mask));
+		if (signals_needed() & BIT(signal) || has_handler(action))
+			install(signal, *action);
 	}
 	set_mask(SIG_UNBLOCK, signals_needed(), NULL);
-	signals_restart();
 }
 
 void signals_restart(void)
@@ -238,9 +293,10 @@ void signals_restart(void)
 	process = sys(getpid, 0);
 }
 
-void signals_prepare(void *stack, size_t size)
+void signals_prepare(struct thread *thread)
 {
-	const stack_t own = { .ss_sp = stack, .ss_size = size };
+	struct range stack = thread_signal_stack(thread);
+	const stack_t own = { .ss_sp = (void *)stack.start, .ss_size = stack.size };
 	stack_t old = { 0 };
 
 	sys(sigaltstack, NULL, &old);
@@ -252,16 +308,17 @@ void signals_prepare(void *stack, size_t size)
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved. */
 EXPORT int sigaction(int signal, const struct sigaction *new, struct sigaction *old)
 {
-	struct action wanted = { 0 }, was;
+	struct action wanted = { 0 }, was = { 0 };
 	long err = -EINVAL;
 
 	if (new)
 		wanted = (struct action){ .full = new->sa_sigaction,
-					  .flags = (unsigned int)new->sa_flags,
+					  .flags = (unsigned int)new->sa_flags | SA_RESTORER,
+					  .restorer = signal_restorer,
 					  .mask = new->sa_mask.__val[0] };
 	/* libc keeps the signals between these for itself. */
 	if (signal > 0 && signal < NSIG && (signal <= SIGSYS || signal >= SIGRTMIN))
-		err = swap_action(signal, new ? &wanted : NULL, &was);
+		err = signals_swap(signal, new ? &wanted : NULL, &was);
 	if (err) {
 		errno = -err;
 		return -1;

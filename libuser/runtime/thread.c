@@ -10,6 +10,7 @@
 #include <pthread.h>
 #include <sys/mman.h>
 
+#include "gates.h"
 #include "runtime.h"
 
 #define RUNTIME_STACK_SIZE (256 << 10)
@@ -29,11 +30,13 @@ CHECK_OFFSET(struct thread, stack, THREAD_STACK);
 CHECK_OFFSET(struct thread, outer_sp, THREAD_OUTER_SP);
 CHECK_OFFSET(struct thread, jump_keys, THREAD_JUMP_KEYS);
 CHECK_OFFSET(struct thread, jump_codes, THREAD_JUMP_CODES);
+CHECK_OFFSET(struct thread, watch.jump_keys, THREAD_WATCH_KEYS);
+CHECK_OFFSET(struct thread, watch.jump_codes, THREAD_WATCH_CODES);
 CHECK_OFFSET(struct checkpoint, rsp, CHECKPOINT_RSP);
 CHECK_OFFSET(struct checkpoint, fcw, CHECKPOINT_FCW);
 _Static_assert(sizeof(struct checkpoint) == CHECKPOINT_SIZE, "checkpoint");
 _Static_assert(sizeof(struct regs) == REGS_SIZE, "regs");
-_Static_assert(MODE_TRAPPED == ASM_MODE_TRAPPED && MODE_TRANSLATED == ASM_MODE_TRANSLATED, "mode");
+_Static_assert(MODE_WATCHED == ASM_MODE_WATCHED && MODE_TRANSLATED == ASM_MODE_TRANSLATED, "mode");
 _Static_assert(BEGIN_BARRIERS == ASM_BEGIN_BARRIERS, "flags");
 
 /* Lowest address first. Each stack has an inaccessible page below it. */
@@ -60,6 +63,16 @@ static uint64_t max_depth;
 static struct context *context_of(struct thread *thread)
 {
 	return (struct context *)((char *)thread - offsetof(struct context, thread));
+}
+
+struct range thread_signal_stack(struct thread *thread)
+{
+	return (struct range){ (uintptr_t)context_of(thread)->signal_stack, SIGNAL_STACK_SIZE };
+}
+
+bool on_library_stack(const struct thread *thread)
+{
+	return thread->stack - (uintptr_t)__builtin_frame_address(0) < RUNTIME_STACK_SIZE;
 }
 
 static void claim_row(struct thread *thread)
@@ -109,7 +122,9 @@ static void take_over(struct thread *thread)
 	thread->tid = HTMEMU_OUTSIDER;
 	thread->mode = MODE_NATIVE;
 	thread->stepping = thread->prepared = thread->exited = false;
+	thread->watch.joined = false;
 	thread->deferred_signals = 0;
+	thread_reset_poll(thread);
 	thread->timing = (struct timing){ 0 };
 	thread->system_id = sys(gettid, 0);
 	thread->cpu.tid = HTMEMU_NR_TIDS;
@@ -130,7 +145,7 @@ struct thread *thread_attach(void)
 	struct thread *thread;
 
 	if (!machine.core.state)
-		die("used before its constructor ran; link the calling library with -lhtmemu");
+		library_wake();
 
 	sys(rt_sigprocmask, SIG_BLOCK, &all, &old, sizeof(all));
 	spin_lock(&threads_lock);
@@ -173,13 +188,12 @@ static void find_stack(struct thread *thread)
 
 void thread_prepare(struct thread *thread)
 {
-	struct context *context = context_of(thread);
 	int saved_errno = errno;
 
 	thread->in_libc = true;
 	find_stack(thread);
 	thread->in_libc = false;
-	signals_prepare(context->signal_stack, sizeof(context->signal_stack));
+	signals_prepare(thread);
 	capture_prepare(thread);
 	pthread_setspecific(exit_key, thread);
 	thread->prepared = true;
@@ -191,7 +205,7 @@ void tid_free(struct thread *thread, uint32_t tid)
 	machine_do(&thread->cpu, (struct htmemu_insn){ .op = HTMEMU_OP_FREE, .tid = tid });
 }
 
-static void thread_exit(void *arg)
+void gate_thread_exit(void *arg)
 {
 	struct thread *thread = arg;
 

@@ -7,7 +7,9 @@
 #include "layout.h"
 #include "linecache.h"
 #include "log.h"
+#include "rtm/state.h"
 #include "trace/trace.h"
+#include "watch.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -19,28 +21,11 @@
 /* How the thread runs at the moment. */
 enum mode {
 	MODE_NATIVE, /* outside transactions, or in an irrevocable one */
+	MODE_WATCHED, /* the same, but from the code cache */
 	MODE_RUNTIME, /* in the library */
 	MODE_BARRIERS, /* in a revocable transaction, from here on */
 	MODE_TRAPPED,
 	MODE_TRANSLATED,
-};
-
-/* The general registers in the order of their encodings. */
-enum gpr {
-	RAX,
-	RCX,
-	RDX,
-	RBX,
-	RSP,
-	RBP,
-	RSI,
-	RDI,
-	NR_GPRS = 16
-};
-
-struct regs {
-	uint64_t gpr[NR_GPRS];
-	uint64_t flags;
 };
 
 /* The tasks that a thread has spawned and nobody has started, oldest first. */
@@ -103,6 +88,7 @@ struct thread {
 
 	uint64_t jump_keys[JUMP_CACHE_SIZE] __attribute__((aligned(256)));
 	uintptr_t jump_codes[JUMP_CACHE_SIZE];
+	struct watch watch;
 	struct line_cache cache;
 
 	uint64_t code_generation;
@@ -127,6 +113,7 @@ struct thread {
 		uint32_t hold; /* the TMB that keeps the lines of code outside transactions */
 	} step;
 
+	struct rtm rtm;
 	struct bounce bounce;
 	struct timing timing;
 	int system_id;
@@ -144,6 +131,9 @@ void threads_start(void);
 struct thread *thread_attach(void);
 /* Finds the thread's stack, and readies it for faults. */
 void thread_prepare(struct thread *thread);
+/* The stack that is kept for its signal handlers. */
+struct range thread_signal_stack(struct thread *thread);
+bool on_library_stack(const struct thread *thread);
 /* In the child of a fork(). */
 void threads_forget_others(void);
 /* The counts of this process. */

@@ -19,15 +19,10 @@ struct search {
 	bool incomplete;
 };
 
-static size_t size_of(struct note note)
-{
-	return (note.what & ~NOTE_WRITE) >> NOTE_SIZE_SHIFT;
-}
-
 static uint64_t bytes_in_line(struct note note, uintptr_t line)
 {
 	uintptr_t start = note.address > line ? note.address : line;
-	uintptr_t end = note.address + size_of(note);
+	uintptr_t end = note.address + note_size(note);
 
 	if (end > line + LINE_SIZE)
 		end = line + LINE_SIZE;
@@ -68,7 +63,7 @@ static void search_notes(struct search *search, const struct tracer *tracer, uin
 	for (uint32_t at = start; at != end; at += sizeof(struct note)) {
 		struct note note = tracer->notes[at / sizeof(struct note) % NR_NOTES];
 
-		if (!size_of(note))
+		if (!note_size(note))
 			relevant = note.address == other ||
 				   (search->nested && note.what == search->top &&
 				    note.address != search->own);
@@ -139,11 +134,11 @@ static struct htmemu_event investigate(const struct tracer *tracer, struct htmem
 static struct htmemu_event describe(const struct tracer *tracer, uintptr_t line,
 				    enum htmemu_access access)
 {
-	struct note last = tracer->notes[(tracer->noted / sizeof(struct note) - 1) % NR_NOTES];
+	struct note last = trace_last_note(tracer);
 	struct htmemu_event event = {
 		.address = line,
 		.access = access,
-		.ip = size_of(last) ? last.what & NOTE_IP_MASK : 0,
+		.ip = note_size(last) ? last.what & NOTE_IP_MASK : 0,
 		.bytes = bytes_in_line(last, line),
 	};
 
@@ -314,14 +309,15 @@ bool trace_doom(struct tracer *tracer, uintptr_t line, enum htmemu_access access
 		uint64_t state, enum htmemu_abort cause)
 {
 	struct htmemu_event event = describe(tracer, line, access);
+	const struct traced_txn *txn = tracer->txn;
 
-	if (access == HTMEMU_WRITE)
+	if (access == HTMEMU_WRITE && txn)
 		add_own_stores(tracer, &event);
 	event = investigate(tracer, event, victim);
 	if (has_ended(victim, state))
 		return true;
-	core_store(&parties[victim].culprit, tracer->txn->id);
-	if (!machine_doom(tracer->cpu, victim, state, tracer->txn->tid, cause))
+	core_store(&parties[victim].culprit, txn ? txn->id : 0);
+	if (!machine_doom(tracer->cpu, victim, state, txn ? txn->tid : HTMEMU_OUTSIDER, cause))
 		return false;
 	report_conflict(tracer, event, victim);
 	return true;

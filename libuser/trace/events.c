@@ -149,7 +149,8 @@ void trace_begin(struct tracer *tracer, struct traced_txn *txn, const struct tra
 		core_store(&tmb_of(txn->tid)->txn, txn->id);
 	}
 	tracer->nacked_by = 0;
-	tracer->nacked_at = 0;
+	tracer->nacked_at = tracer->abort_ip = 0;
+	tracer->names_aborts = false;
 	trace_switch(tracer, txn);
 	trace_emit(tracer, &(struct htmemu_event){ .type = HTMEMU_EVENT_BEGIN, .ip = txn->site });
 }
@@ -161,11 +162,21 @@ void trace_commit(struct tracer *tracer)
 		   &(struct htmemu_event){ .type = HTMEMU_EVENT_COMMIT, .ip = tracer->txn->site });
 }
 
+static uintptr_t instruction_behind_abort(const struct tracer *tracer)
+{
+	struct note last = trace_last_note(tracer);
+
+	if (!tracer->names_aborts)
+		return 0;
+	return tracer->abort_ip ?: note_size(last) ? last.what & NOTE_IP_MASK : tracer->txn->site;
+}
+
 void trace_abort(struct tracer *tracer, enum htmemu_abort cause, uint32_t ctid)
 {
 	const struct traced_txn *txn = tracer->txn;
 	struct htmemu_event event = { .type = HTMEMU_EVENT_ABORT, .cause = cause, .ip = txn->site };
 
+	event.other_ip = instruction_behind_abort(tracer);
 	tracer->top_is_over = !txn->parent;
 	if (cause == HTMEMU_ABORT_CONFLICT)
 		event.other = core_load(&parties[txn->tid].culprit);

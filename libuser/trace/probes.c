@@ -37,7 +37,7 @@ void fire_probe(const struct htmemu_event *e)
 		PROBE(commit, e, e->reads, e->writes);
 		break;
 	case HTMEMU_EVENT_ABORT:
-		PROBE(abort, e, e->reads, e->writes, e->cause, e->other);
+		PROBE(abort, e, e->reads, e->writes, e->cause, e->other, e->other_ip);
 		break;
 	case HTMEMU_EVENT_CONFLICT:
 		PROBE(conflict, e, e->address, e->access, e->other, e->other_ip, e->sharing);

@@ -39,10 +39,12 @@ struct traced_txn {
 
 struct tracer {
 	bool on;
+	bool names_aborts; /* with the last access, if @abort_ip is 0 */
 	bool top_is_over; /* @top has ended, so the notes from @top_start on are of no more use */
 	uint32_t noted; /* where the next note goes: a count of bytes, which wraps */
 	uint32_t top_start; /* @noted when the thread last turned to @top from another */
 	uintptr_t ip; /* of an access that the library makes for the program */
+	uintptr_t abort_ip; /* of the instruction that is ending the transaction, or 0 */
 	const struct traced_txn *txn; /* NULL outside transactions */
 	uint64_t top; /* of the last marker */
 	uint64_t attempts;
@@ -75,6 +77,17 @@ static inline void trace_note(struct tracer *tracer, uintptr_t address, uint64_t
 	tracer->notes[tracer->noted / sizeof(struct note) % NR_NOTES] = (struct note){ address,
 										       what };
 	core_store(&tracer->noted, tracer->noted + sizeof(struct note));
+}
+
+static inline struct note trace_last_note(const struct tracer *tracer)
+{
+	return tracer->notes[(tracer->noted / sizeof(struct note) - 1) % NR_NOTES];
+}
+
+/* 0 for a marker. */
+static inline size_t note_size(struct note note)
+{
+	return (note.what & ~NOTE_WRITE) >> NOTE_SIZE_SHIFT;
 }
 
 /* events.c */

@@ -37,7 +37,7 @@ int main(void)
 {
 	pthread_t threads[THREADS];
 
-	ledger_attach();
+	ledger_attach(false);
 	for (int i = 0; i < THREADS; i++)
 		pthread_create(&threads[i], NULL, churn, NULL);
 	for (int i = 0; i < PROCESSES; i++) {

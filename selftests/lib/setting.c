@@ -29,6 +29,8 @@ static const char *const counter_names[] = {
 	"aborts_serial",
 	"aborts_signal",
 	"aborts_cancel",
+	"aborts_instruction",
+	"aborts_uncovered",
 	"aborts_restart",
 	"aborts_cascade",
 	"aborts_cycle",
@@ -81,6 +83,11 @@ bool under_trap(void)
 bool strongly_isolated(void)
 {
 	return option_is("isolation", "strong");
+}
+
+bool plain_code_is_watched(void)
+{
+	return strongly_isolated() && option_is("backend", "embedded") && !under_trap();
 }
 
 bool policy_is(const char *name)

@@ -18,6 +18,8 @@ struct line {
 bool option_is(const char *name, const char *value);
 bool under_trap(void);
 bool strongly_isolated(void);
+/* True if that is done by watching plain code, which guards nothing and covers everything. */
+bool plain_code_is_watched(void);
 bool policy_is(const char *name);
 /* Under paro and the three policies that share its cache of versions. */
 bool stores_are_buffered(void);

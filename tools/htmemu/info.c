@@ -4,6 +4,8 @@
 #include <err.h>
 #include <errno.h>
 #include <limits.h>
+#include <setjmp.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,6 +17,7 @@
 #include "command.h"
 #include "options.h"
 
+#define RTM_ATTEMPTS 1000
 #define QEMU "qemu-system-x86_64"
 
 static __attribute__((format(printf, 3, 4))) void report(const char *what, bool present,
@@ -49,6 +52,40 @@ static void report_processor(void)
 	       cpus > 1 ? "" : "; workers will take turns");
 	report("XSAVE", xsave, "the library saves registers with it%s",
 	       xsave ? "" : "; boot without noxsave, or give this virtual machine a newer CPU");
+}
+
+static sigjmp_buf trapped;
+
+static void on_trap(int signal)
+{
+	siglongjmp(trapped, signal);
+}
+
+static bool attempt_commits(void)
+{
+	unsigned int status = UINT_MAX;
+
+	__asm__ volatile("xbegin 1f; xend; 1:" : "+a"(status) : : "memory");
+	return status == UINT_MAX;
+}
+
+/* CPUID need not tell: a hypervisor may hide RTM that works. */
+static void report_rtm(void)
+{
+	signal(SIGILL, on_trap);
+	if (sigsetjmp(trapped, true)) {
+		report("hardware RTM", false,
+		       "absent: xbegin raises SIGILL; htmemu run emulates it");
+	} else {
+		bool works = false;
+
+		for (int attempt = 0; attempt < RTM_ATTEMPTS; attempt++)
+			works |= attempt_commits();
+		report("hardware RTM", works, "%s",
+		       works ? "it works, but htmemu run emulates it unless given --rtm off" :
+			       "switched off by microcode: xbegin always aborts; htmemu run emulates it");
+	}
+	signal(SIGILL, SIG_DFL);
 }
 
 static void report_dispatch(void)
@@ -166,6 +203,7 @@ int cmd_info(int argc, char **argv)
 
 	report_library();
 	report_processor();
+	report_rtm();
 	report_dispatch();
 	report_module();
 	report_headers();

@@ -183,7 +183,7 @@ static int export_ledger(void)
 	return fd;
 }
 
-static void export_library(void)
+static void export_library(const struct run *run)
 {
 	const char *rest = getenv("LD_LIBRARY_PATH");
 	char *directory = library_directory();
@@ -195,6 +195,8 @@ static void export_library(void)
 		export("LD_LIBRARY_PATH", "%s:%s", directory, rest);
 	else
 		export("LD_LIBRARY_PATH", "%s", directory);
+	if (run->options.preload)
+		preload_library(run->program[0], directory);
 	free(directory);
 }
 
@@ -208,7 +210,7 @@ void run_prepare(struct run *run, char **argv)
 		errx(EXIT_USAGE, "%s", error);
 	run->stats = run->options.stats ? open_stats(run->options.stats) : -1;
 	run->ledger = export_ledger();
-	export_library();
+	export_library(run);
 }
 
 void run_program(struct run *run)
@@ -231,6 +233,8 @@ void run_fail(struct run *run)
 
 void run_save_counts(struct run *run)
 {
+	if (run->totals.uses_rtm)
+		options_meet_rtm(&run->options);
 	if (run->stats >= 0 && !write_stats(&run->totals.counters, &run->options, run->stats))
 		run_fail(run);
 	if (run->totals.incomplete)

@@ -43,6 +43,9 @@ void run_report(struct run *run);
 /* The command has failed. The program's own failure goes first. */
 void run_fail(struct run *run);
 
+/* preload.c: @directory is the library's. Exits if @program is one that cannot be taken over. */
+void preload_library(const char *program, const char *directory);
+
 /* Sets a variable in the program's environment. */
 __attribute__((format(printf, 2, 3))) void export(const char *name, const char *format, ...);
 

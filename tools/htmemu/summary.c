@@ -27,11 +27,15 @@ static const struct line {
 	{ DETAIL, "aborts_livelock", "a descendant was nacked again and again" },
 	{ DETAIL, "aborts_serial", "a transaction had to run alone" },
 	{ DETAIL, "aborts_signal", "a signal or a fault" },
-	{ DETAIL, "aborts_cancel", "htm_cancel()" },
+	{ DETAIL, "aborts_cancel", "htm_cancel() or xabort" },
 	{ DETAIL, "aborts_restart", "htm_restart()" },
 	{ DETAIL, "aborts_cascade", "it had used data that was then undone" },
 	{ DETAIL, "aborts_retime", "a zoom or a wrap-around of virtual time" },
 	{ DETAIL, "aborts_cycle", "it had to come both before and after another" },
+	{ DETAIL, "aborts_capacity", "its lines did not fit --rtm-capacity" },
+	{ DETAIL, "aborts_instruction", "a system call, or an instruction that RTM forbids" },
+	{ DETAIL, "aborts_injected", "--rtm-inject" },
+	{ DETAIL, "aborts_uncovered", "shared memory, or a thread in code that cannot be watched" },
 	{ ALWAYS, "nacks", "nacks" },
 	{ ALWAYS, "max_depth", "deepest nesting" },
 	{ IF_ANY, "flattened", "flattened, for want of a free TMB" },
@@ -113,7 +117,7 @@ static void print_shares(const uint64_t *values, const char *const *names, doubl
 void print_summary(const struct ledger_totals *totals, const struct options *options)
 {
 	if (!totals->processes) {
-		fputs("htmemu: no process used the library; is the program linked with -lhtmemu?\n",
+		fputs("htmemu: no process used the library; a program has to be dynamically linked, and use RTM, GCC's TM or -lhtmemu\n",
 		      stderr);
 		return;
 	}

@@ -35,6 +35,7 @@ enum blame {
 struct attempt {
 	struct span span;
 	uint64_t work;
+	uint64_t stopped_at; /* the instruction that its abort names, if any */
 	struct clash clash;
 	enum blame blame;
 	bool entered; /* it is on its thread's stack */
@@ -138,6 +139,21 @@ static void charge(struct profile *profile, struct attempt *attempt)
 	span->clash_time = MIN(span->clash_time, span->end);
 }
 
+/* After a conflict, the instruction to name is the other party's. */
+static void count_stop(struct profile *profile, const struct attempt *attempt)
+{
+	const struct clash *clash = &attempt->clash;
+	uint64_t theirs = clash->ip[clash->type == HTMEMU_EVENT_NACK ? OTHER : REQUESTER];
+	const struct stop key = {
+		.site = attempt->span.site,
+		.ip = attempt->blame == BLAME_CERTAIN && theirs ? theirs : attempt->stopped_at,
+		.process = attempt->span.process,
+		.cause = attempt->span.cause,
+	};
+
+	((struct stop *)table_get(&profile->stops, &key))->aborts++;
+}
+
 static void settle(struct attempts *all, struct attempt *attempt)
 {
 	bool aborted = attempt->span.outcome == OUTCOME_ABORT;
@@ -148,6 +164,8 @@ static void settle(struct attempts *all, struct attempt *attempt)
 	}
 	if (aborted)
 		charge(all->profile, attempt);
+	if (aborted && attempt->stopped_at)
+		count_stop(all->profile, attempt);
 	timeline_add(all->timeline, &attempt->span, aborted ? attempt->work : 0);
 	table_remove(&all->table, attempt);
 }
@@ -343,6 +361,7 @@ static void end(struct attempts *all, const struct thread *thread, const struct 
 	stop(all, attempt);
 	attempt->span.outcome = commit ? OUTCOME_COMMIT : OUTCOME_ABORT;
 	attempt->span.cause = event->cause;
+	attempt->stopped_at = event->other_ip;
 	if (!commit)
 		explain_abort(all, attempt, event);
 	hand_up(all, attempt);

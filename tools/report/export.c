@@ -178,6 +178,16 @@ static void put_site(struct report *report, struct json *json, const void *row)
 	json_integer(json, "max_depth", site->max_depth);
 }
 
+static void put_stop(struct report *report, struct json *json, const void *row)
+{
+	const struct stop *stop = row;
+
+	json_integer(json, "aborts", stop->aborts);
+	json_string(json, "cause", abort_names[stop->cause]);
+	put_ip(report, json, "source", stop->process, stop->ip);
+	put_ip(report, json, "site", stop->process, stop->site);
+}
+
 static void put_table(struct report *report, struct json *json, const char *key,
 		      const struct array *rows,
 		      void (*put_row)(struct report *report, struct json *json, const void *row))
@@ -226,6 +236,7 @@ void write_json(struct report *report, FILE *out)
 	json_close(&json, '}');
 	put_summary(report, &json);
 	put_table(report, &json, "sites", &report->sites, put_site);
+	put_table(report, &json, "instructions", &report->stops, put_stop);
 	put_table(report, &json, "variables", &report->variables, put_hot_variable);
 	put_table(report, &json, "lines", &report->lines, put_line);
 	/* Last, because naming the addresses above adds to them. */

@@ -13,6 +13,7 @@
 struct tracepoint {
 	uint64_t id; /* 0 if it was not recorded */
 	size_t raw_size; /* if not 0, the layout is assumed, and a sample of another size refutes it */
+	bool has_grown; /* the module of release 0.1 lacks the last field, which is a word */
 	unsigned int nr_fields;
 	struct field_copy {
 		uint16_t from, to, size;

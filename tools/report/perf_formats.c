@@ -125,7 +125,7 @@ void tracepoints_assume(struct tracepoint *tracepoints, uint64_t last_id)
 	static const char *const layouts[HTMEMU_NR_EVENTS] = {
 		[HTMEMU_EVENT_BEGIN] = TXN,
 		[HTMEMU_EVENT_COMMIT] = TXN SETS,
-		[HTMEMU_EVENT_ABORT] = TXN " cause" SETS " other",
+		[HTMEMU_EVENT_ABORT] = TXN " cause" SETS " other other_ip",
 		[HTMEMU_EVENT_CONFLICT] = TXN SETS LINE PARTY,
 		[HTMEMU_EVENT_NACK] = TXN SETS LINE PARTY,
 		[HTMEMU_EVENT_FAULT] = TXN LINE,
@@ -136,14 +136,18 @@ void tracepoints_assume(struct tracepoint *tracepoints, uint64_t last_id)
 		tracepoints[type] = (struct tracepoint){ .id = last_id - type };
 		lay_out(&tracepoints[type], layouts[type]);
 	}
+	tracepoints[HTMEMU_EVENT_ABORT].has_grown = true;
 }
 
 bool tracepoint_decode(const struct tracepoint *tracepoint, struct cursor raw,
 		       struct htmemu_event *event)
 {
-	if (tracepoint->raw_size && raw.left != tracepoint->raw_size)
+	bool is_older = tracepoint->has_grown &&
+			raw.left + sizeof(uint64_t) == tracepoint->raw_size;
+
+	if (tracepoint->raw_size && raw.left != tracepoint->raw_size && !is_older)
 		return false;
-	for (unsigned int i = 0; i < tracepoint->nr_fields; i++) {
+	for (unsigned int i = 0; i < tracepoint->nr_fields - is_older; i++) {
 		const struct field_copy *field = &tracepoint->fields[i];
 
 		if ((size_t)field->from + field->size > raw.left)

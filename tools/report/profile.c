@@ -9,7 +9,8 @@
 void profile_init(struct profile *profile)
 {
 	*profile = (struct profile){ .sites = TABLE_OF(struct site, process),
-				     .pairs = TABLE_OF(struct pair, clash) };
+				     .pairs = TABLE_OF(struct pair, clash),
+				     .stops = TABLE_OF(struct stop, cause) };
 }
 
 struct site *profile_site(struct profile *profile, uint32_t process, uint64_t ip)

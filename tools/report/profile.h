@@ -57,6 +57,13 @@ struct site {
 	struct set_sizes sets[2]; /* by enum htmemu_access */
 };
 
+/* The RTM aborts of one site that one instruction is behind. */
+struct stop {
+	uint64_t site, ip;
+	uint32_t process, cause;
+	uint64_t aborts;
+};
+
 struct profile {
 	uint64_t events[HTMEMU_NR_EVENTS];
 	uint64_t first_time, last_time;
@@ -65,7 +72,7 @@ struct profile {
 	uint64_t unblamed; /* the part of @wasted that no line is to blame for */
 	uint64_t unfinished, untimed; /* attempts with no end, and ends with no begin */
 	struct cost by_sharing[NR_SHARINGS];
-	struct table sites, pairs;
+	struct table sites, pairs, stops;
 	bool pruned; /* cold pairs were dropped to bound the memory */
 };
 

@@ -202,8 +202,17 @@ static void rank_sites(struct report *report)
 	array_sort(&report->sites, by_site_cost);
 }
 
+static int by_stop_count(const void *left, const void *right)
+{
+	const struct stop *a = left, *b = right;
+
+	return COMPARE(b->aborts, a->aborts) ?: COMPARE(a->site, b->site) ?: COMPARE(a->ip, b->ip);
+}
+
 void report_rank(struct report *report)
 {
+	report->stops = report->profile.stops.array;
+	array_sort(&report->stops, by_stop_count);
 	rank_lines(report);
 	rank_variables(report);
 	rank_sites(report);

@@ -45,7 +45,7 @@ struct report {
 	struct profile profile;
 	struct timeline timeline;
 	struct symbols symbols;
-	struct array lines, variables, sites; /* dearest first */
+	struct array lines, variables, sites, stops; /* dearest first */
 };
 
 /* load.c. Returns NULL, or why the file is of no use. @attempts limits the timeline. */

@@ -293,6 +293,26 @@ static void print_sites(struct report *report, FILE *out)
 	print_rest(out, report->sites.count, count);
 }
 
+static void print_stops(struct report *report, FILE *out)
+{
+	struct grid grid = grid_create("rllll");
+	size_t count = shown(report, report->stops.count);
+
+	heading(out, "Instructions behind RTM aborts");
+	grid_row(&grid, "Aborts", "Cause", "Address", "Source", "Transaction");
+	for (size_t i = 0; i < count; i++) {
+		const struct stop *stop = array_at(&report->stops, i);
+
+		grid_row(&grid, number(stop->aborts), abort_names[stop->cause],
+			 words("%#" PRIx64,
+			       symbols_place(&report->symbols, stop->process, stop->ip).address),
+			 source_of(report, stop->process, stop->ip),
+			 source_of(report, stop->process, stop->site));
+	}
+	grid_print(&grid, out);
+	print_rest(out, report->stops.count, count);
+}
+
 void write_text(struct report *report, FILE *out)
 {
 	print_summary(report, out);
@@ -300,6 +320,8 @@ void write_text(struct report *report, FILE *out)
 		print_kinds(report, out);
 	if (report->sites.count)
 		print_sites(report, out);
+	if (report->stops.count)
+		print_stops(report, out);
 	if (!report->lines.count)
 		return;
 	print_variables(report, out);

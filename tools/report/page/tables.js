@@ -157,6 +157,10 @@ section('Wasted work by kind', [...COST_HEADINGS, 'Kind'], kindRows());
 section('Transaction sites (sets in lines, mean / max)',
 	['Wasted', 'Time', 'Commits', 'Aborts', 'Reads', 'Writes', 'Depth', 'Site', 'Causes'],
 	report.sites.map(siteRow), report.sites_total);
+section('Instructions behind RTM aborts', ['Aborts', 'Cause', 'Source', 'Transaction'],
+	report.instructions.map(stop => row(number(stop.aborts), text(stop.cause), source(stop.source),
+					    source(stop.site))),
+	report.instructions_total);
 section('Hot variables', [...COST_HEADINGS, 'Lines', 'Mostly', 'Variable'],
 	report.variables.map(variable => row(...costCells(variable), number(variable.lines),
 					     text(timeline.titles[variable.sharing]),
