@@ -331,6 +331,7 @@ TEST(atomics_locks_and_the_allocator_are_undone)
 	EXPECT_EQ(0, READ_ONCE(x.value));
 	EXPECT_EQ(0, pthread_mutex_trylock(&mutex));
 	EXPECT_STREQ("kept", block);
+	free(block);
 }
 
 TEST(cpuid_reports_rtm)
@@ -358,7 +359,7 @@ TEST(no_instruction_costs_a_signal)
 
 static void note_alarm(int signal __maybe_unused)
 {
-	y.value = 1 + _xtest();
+	y.value = 1 + _xtest(); /* NOLINT(bugprone-signal-handler): one instruction */
 }
 
 TEST(signal_aborts_a_long_transaction_and_is_handled_outside)

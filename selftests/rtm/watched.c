@@ -275,8 +275,10 @@ TEST(library_can_be_closed_and_opened_again)
 		void *plugin = dlopen("$ORIGIN/plugin.so", RTLD_NOW);
 		int (*commits)(int count) = dlsym(plugin, "plugin_commits");
 
+		/* NOLINTBEGIN(bugprone-suspicious-semicolon): assertions end in a for loop. */
 		ASSERT_NE(NULL, commits);
 		EXPECT_EQ(5, commits(5));
+		/* NOLINTEND(bugprone-suspicious-semicolon) */
 		dlclose(plugin);
 	}
 }
