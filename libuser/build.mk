@@ -11,10 +11,10 @@ LIB_CFLAGS	:= -Ilibuser -Ikmod -flto -fPIC -fvisibility=hidden -ftls-model=initi
 		   -mstringop-strategy=loop -fno-tree-loop-distribute-patterns \
 		   -fno-strict-aliasing -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE
 
-# libc comes before jemalloc, whose malloc() must not be the one that is found.
+# libc and libstdc++ come before jemalloc, whose malloc() and new must not be those that are found.
 LIB_LDFLAGS	:= -shared -Wl,-soname,$(SONAME),-z,now,-z,nodelete,-z,defs \
 		   -Wl,--version-script=libuser/libhtmemu.map,--no-undefined-version \
-		   -lZydis -lurcu-bp -lc -ljemalloc
+		   -lZydis -lurcu-bp -lc -Wl,--no-as-needed -l:libstdc++.so.6 -ljemalloc
 
 $(LIB_OBJS): $(BUILD)/obj/pic/%.o: %
 	$(call say,CC,$@)

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* malloc() and free() inside transactions, and privatization. */
+#include <dlfcn.h>
+
 #include "lib/test.h"
 
 #define SIZE 200
@@ -336,6 +338,17 @@ TEST(barrier_cancel_undoes_htm_free)
 	}
 	EXPECT_TRUE(still_allocated((char *)peek(BLOCK)));
 	EXPECT_EQ(1, counted("aborts_cancel"));
+}
+
+/* jemalloc, which the library loads, has its own. */
+TEST(operator_new_of_a_cxx_library_uses_malloc)
+{
+	void *(*new)(size_t size) = dlsym(RTLD_DEFAULT, "_Znwm");
+	Dl_info info;
+
+	ASSERT_NE(0, dladdr(new, &info));
+	EXPECT_NE(NULL, strstr(info.dli_fname, "libstdc++"));
+	free(new(SIZE));
 }
 
 TEST_HARNESS_MAIN

@@ -50,6 +50,7 @@ static __attribute__((noreturn)) void become_perf(int control, pid_t target)
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	/* Out of the terminal's reach: the program may survive a ^C. */
 	setsid();
+	unsetenv("LD_PRELOAD");
 	dup2(perf.log, STDOUT_FILENO);
 	dup2(perf.log, STDERR_FILENO);
 	fcntl(control, F_SETFD, 0);
