@@ -10,6 +10,9 @@
 
 #include "guard.h"
 
+/* Valgrind finds no room for the state in the addresses that it hands out unasked. */
+#define ABOVE_VALGRIND (1UL << 40)
+
 struct machine machine = { .fd = -1 };
 struct demand demands[HTMEMU_NR_TIDS];
 static uint64_t faults_counted;
@@ -60,18 +63,24 @@ static int reopen_module(void)
 	return fd;
 }
 
+static long map_state(uintptr_t address, int flags)
+{
+	flags |= MAP_NORESERVE | (machine.fd >= 0 ? MAP_SHARED : MAP_PRIVATE | MAP_ANONYMOUS);
+	return sys(mmap, address, HTMEMU_CONTROL_SIZE, PROT_READ | PROT_WRITE, flags, machine.fd,
+		   HTMEMU_STATE_OFFSET);
+}
+
 void machine_start(void (*fault_handler)(void))
 {
-	int flags = MAP_NORESERVE | (machine.core.state ? MAP_FIXED : 0);
 	int fd = -1;
 	long state;
 
 	if (options.backend == BACKEND_KMOD)
 		fd = machine.core.state ? reopen_module() : open_module();
 	machine.fd = fd < 0 ? -1 : set_up(fd, fault_handler);
-	flags |= machine.fd >= 0 ? MAP_SHARED : MAP_PRIVATE | MAP_ANONYMOUS;
-	state = sys(mmap, machine.core.state, HTMEMU_CONTROL_SIZE, PROT_READ | PROT_WRITE, flags,
-		    machine.fd, HTMEMU_STATE_OFFSET);
+	state = map_state((uintptr_t)machine.core.state, machine.core.state ? MAP_FIXED : 0);
+	if (state == -EINVAL)
+		state = map_state(ABOVE_VALGRIND, 0);
 	if (state < 0)
 		refuse("cannot reserve %llu GiB of address space: %s; raise `ulimit -v`, and keep vm.overcommit_memory below 2",
 		       HTMEMU_CONTROL_SIZE >> 30, strerrordesc_np(-state));
