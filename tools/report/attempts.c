@@ -139,14 +139,23 @@ static void charge(struct profile *profile, struct attempt *attempt)
 	span->clash_time = MIN(span->clash_time, span->end);
 }
 
+/* A conflict may still name a victim that is already aborting for such a cause. */
+static bool is_own_doing(enum htmemu_abort cause)
+{
+	return cause == HTMEMU_ABORT_CANCEL || cause == HTMEMU_ABORT_SIGNAL ||
+	       cause == HTMEMU_ABORT_CAPACITY || cause == HTMEMU_ABORT_INSTRUCTION ||
+	       cause == HTMEMU_ABORT_INJECTED || cause == HTMEMU_ABORT_UNCOVERED;
+}
+
 /* After a conflict, the instruction to name is the other party's. */
 static void count_stop(struct profile *profile, const struct attempt *attempt)
 {
 	const struct clash *clash = &attempt->clash;
 	uint64_t theirs = clash->ip[clash->type == HTMEMU_EVENT_NACK ? OTHER : REQUESTER];
+	bool lost = attempt->blame == BLAME_CERTAIN && !is_own_doing(attempt->span.cause);
 	const struct stop key = {
 		.site = attempt->span.site,
-		.ip = attempt->blame == BLAME_CERTAIN && theirs ? theirs : attempt->stopped_at,
+		.ip = lost && theirs ? theirs : attempt->stopped_at,
 		.process = attempt->span.process,
 		.cause = attempt->span.cause,
 	};
