@@ -66,14 +66,20 @@ static bool is_worth_keeping(const struct option_spec *spec)
 
 static void print_settings(FILE *out, const struct run *run)
 {
+	struct options options = run->options;
+	struct ledger_totals so_far;
 	char value[PATH_MAX];
 
+	/* A process is in the ledger before its first event. */
+	ledger_total(&so_far);
+	if (so_far.uses_rtm)
+		options_meet_rtm(&options);
 	fprintf(out, "command%c", '\0');
 	for (char **word = run->program; *word && ftell(out) < MAX_COMMAND; word++)
 		fprintf(out, "%s%.*s", word == run->program ? "" : " ", MAX_COMMAND, *word);
 	fputc('\0', out);
 	for (const struct option_spec *spec = option_specs; spec->name; spec++) {
-		spec->spell(&run->options, value, sizeof(value));
+		spec->spell(&options, value, sizeof(value));
 		if (*value && is_worth_keeping(spec))
 			fprintf(out, "%s%c%s%c", spec->name, '\0', value, '\0');
 	}
