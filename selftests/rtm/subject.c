@@ -77,8 +77,8 @@ static void abort_in_every_way(void)
 		asm volatile("pause"); /* [pause] */
 	if (_xbegin() == _XBEGIN_STARTED)
 		asm volatile("syscall" : : "a"(39) : "rcx", "r11"); /* [syscall] */
-	if (_xbegin() == _XBEGIN_STARTED)
-		asm volatile("xabort $1"); /* [xabort] */
+	if (_xbegin() == _XBEGIN_STARTED) /* [site] */
+		_xabort(1); /* [xabort] */
 	if (_xbegin() == _XBEGIN_STARTED)
 		asm volatile("movb $1, 8"); /* [store] */
 	if (_xbegin() == _XBEGIN_STARTED)

@@ -73,6 +73,9 @@ check names_bad_store names signal store
 check names_division names signal divide
 check names_overflowing_load names capacity capacity
 check names_plain_store names plain plain
+jq -r '.instructions[] | "\(.cause) \(.site.line) \(.aborts)"' report.json >blamed
+check names_the_caller_of_xbegin names cancel site
+check recording_says_strong test "$(jq -r .settings.isolation report.json)" = strong
 
 if [[ $HTMEMU_BACKEND == embedded ]]; then
 	run "$programs/static" repeat 1

@@ -3,6 +3,7 @@
 #include <elfutils/libdwfl.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -147,21 +148,60 @@ static Dwarf_Die *unit_of(Dwfl_Module *module, uint64_t address, Dwarf_Addr *bia
 	return unit;
 }
 
+/* Replaces @found with the first function among @scopes, which it frees. */
+static bool pick_function(Dwarf_Die *scopes, int first, int count, Dwarf_Die *found)
+{
+	bool picked = false;
+
+	for (int i = first; i < count && !picked; i++) {
+		int tag = dwarf_tag(&scopes[i]);
+
+		picked = (tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine) &&
+			 dwarf_diename(&scopes[i]);
+		if (picked)
+			*found = scopes[i];
+	}
+	free(scopes);
+	return picked;
+}
+
 /* The function that the source line is in, which may have been inlined. */
-static const char *function_of(Dwarf_Die *unit, uint64_t address)
+static bool function_at(Dwarf_Die *unit, uint64_t address, Dwarf_Die *function)
 {
 	Dwarf_Die *scopes = NULL;
 	int count = dwarf_getscopes(unit, address, &scopes);
-	const char *name = NULL;
 
-	for (int i = 0; i < count && !name; i++) {
-		int tag = dwarf_tag(&scopes[i]);
+	return pick_function(scopes, 0, count, function);
+}
 
-		if (tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine)
-			name = dwarf_diename(&scopes[i]);
-	}
-	free(scopes);
-	return name;
+static bool step_out(Dwarf_Die *function)
+{
+	Dwarf_Die *scopes = NULL;
+	int count = dwarf_getscopes_die(function, &scopes);
+
+	return pick_function(scopes, 1, count, function);
+}
+
+/* Its line is in a header, and the same for every use. */
+static bool is_intrinsic(Dwarf_Die *function)
+{
+	return dwarf_tag(function) == DW_TAG_inlined_subroutine &&
+	       !fnmatch("_@(xbegin|xend|xabort|mm*_*)", dwarf_diename(function), FNM_EXTMATCH);
+}
+
+static bool take_call_site(Dwarf_Die *unit, Dwarf_Die *inlined, struct source_line *source)
+{
+	Dwarf_Attribute attribute;
+	Dwarf_Word file, line;
+	Dwarf_Files *files;
+
+	if (dwarf_formudata(dwarf_attr(inlined, DW_AT_call_file, &attribute), &file) ||
+	    dwarf_formudata(dwarf_attr(inlined, DW_AT_call_line, &attribute), &line) ||
+	    dwarf_getsrcfiles(unit, &files, NULL))
+		return false;
+	source->file = dwarf_filesrc(files, file, NULL, NULL);
+	source->line = line;
+	return true;
 }
 
 struct source_line binary_source(const struct binary *binary, uint64_t address)
@@ -170,16 +210,22 @@ struct source_line binary_source(const struct binary *binary, uint64_t address)
 	struct source_line source = { .function = symbol ? symbol->name : NULL };
 	Dwarf_Addr bias;
 	Dwarf_Die *unit = unit_of(binary->module, address, &bias);
+	Dwarf_Die function;
 	Dwarf_Line *line;
 	int number;
 
 	if (!unit)
 		return source;
-	source.function = function_of(unit, address - bias) ?: source.function;
 	line = dwarf_getsrc_die(unit, address - bias);
 	if (line && !dwarf_lineno(line, &number)) {
 		source.file = dwarf_linesrc(line, NULL, NULL);
 		source.line = number;
 	}
+	if (!function_at(unit, address - bias, &function))
+		return source;
+	while (is_intrinsic(&function) && take_call_site(unit, &function, &source) &&
+	       step_out(&function))
+		;
+	source.function = dwarf_diename(&function);
 	return source;
 }
