@@ -1,22 +1,18 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* The control area, a sparse set of pages that the process maps, and the core's way into it. */
-#include <linux/moduleparam.h>
 #include <linux/sched/signal.h>
 #include <linux/vmalloc.h>
 
 #include "machine.h"
 
-static unsigned int max_control_mb = 1024;
-module_param(max_control_mb, uint, 0644);
-MODULE_PARM_DESC(max_control_mb, "Most memory that one machine's signatures may take, in MiB");
-
 static struct page *add_page(struct machine *machine, pgoff_t index)
 {
-	long limit = (long)READ_ONCE(max_control_mb) << (20 - PAGE_SHIFT);
-	struct page *page, *old = NULL;
+	struct page *page, *old;
+	int err = -EDQUOT;
 
-	if (atomic_long_inc_return(&machine->nr_control) > limit)
+	if (!limit_allows_control(atomic_long_fetch_inc(&machine->nr_control)))
 		goto uncount;
+	err = -ENOMEM;
 	page = alloc_page(GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN);
 	if (!page)
 		goto uncount;
@@ -26,7 +22,8 @@ static struct page *add_page(struct machine *machine, pgoff_t index)
 	__free_page(page);
 uncount:
 	atomic_long_dec(&machine->nr_control);
-	return xa_is_err(old) ? NULL : old;
+	/* Another thread may have added it meanwhile. */
+	return xa_load(&machine->control, index) ?: ERR_PTR(err);
 }
 
 struct page *control_page(struct machine *machine, pgoff_t index, bool create)
@@ -36,9 +33,11 @@ struct page *control_page(struct machine *machine, pgoff_t index, bool create)
 	if (index < PFN_UP(sizeof(struct htmemu_state)))
 		return vmalloc_to_page((char *)machine->core.state + (index << PAGE_SHIFT));
 	if (index >= PFN_DOWN(HTMEMU_CONTROL_SIZE))
-		return NULL;
+		return ERR_PTR(-ERANGE);
 	page = xa_load(&machine->control, index);
-	return page || !create ? page : add_page(machine, index);
+	if (page)
+		return page;
+	return create ? add_page(machine, index) : ERR_PTR(-ENOENT);
 }
 
 void control_free(struct machine *machine)
@@ -59,7 +58,7 @@ static u64 *control_word(const struct core *core, u64 offset, bool create)
 	struct machine *machine = container_of((struct core *)core, struct machine, core);
 	struct page *page = control_page(machine, offset >> PAGE_SHIFT, create);
 
-	return page ? page_address(page) + offset_in_page(offset & ~7ULL) : NULL;
+	return IS_ERR(page) ? NULL : page_address(page) + offset_in_page(offset & ~7ULL);
 }
 
 u64 core_peek(const struct core *core, u64 offset)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* /dev/htmemu: a machine for each open file, and its ioctls. */
+#include <linux/cred.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/pagemap.h>
@@ -27,30 +28,56 @@ static int info(struct machine *machine, union argument *arg)
 	return 0;
 }
 
-static int setup_locked(struct machine *machine, const struct htmemu_setup *setup)
+static struct file *make_guarded(void)
+{
+	struct file *guarded = shmem_file_setup("htmemu", HTMEMU_GUARDED_SIZE, VM_NORESERVE);
+
+	/* Reclaim and migration find a page's mappings through shmem, which knows of none of them. */
+	if (!IS_ERR(guarded)) {
+		mapping_set_gfp_mask(guarded->f_mapping, GFP_HIGHUSER);
+		mapping_set_unevictable(guarded->f_mapping);
+	}
+	return guarded;
+}
+
+static int allocate(struct machine *machine)
 {
 	struct htmemu_state *state;
 	struct file *guarded;
 
-	if (machine->ready)
-		return -EALREADY;
 	state = __vmalloc(PAGE_ALIGN(sizeof(*state)),
 			  GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN);
 	if (!state)
 		return -ENOMEM;
-	guarded = shmem_file_setup("htmemu", HTMEMU_GUARDED_SIZE, VM_NORESERVE);
+	guarded = make_guarded();
 	if (IS_ERR(guarded)) {
 		vfree(state);
 		return PTR_ERR(guarded);
 	}
-	/* Migration finds a page's mappings through shmem, which knows of none of them. */
-	mapping_set_gfp_mask(guarded->f_mapping, GFP_HIGHUSER);
+	machine->core.state = state;
+	machine->guarded = guarded;
+	return 0;
+}
+
+static int setup_locked(struct machine *machine, const struct htmemu_setup *setup)
+{
+	int err;
+
+	if (machine->ready)
+		return -EALREADY;
+	machine->user = current_uid();
+	err = limit_add_machine(machine->user);
+	if (err)
+		return err;
+	err = allocate(machine);
+	if (err) {
+		limit_remove_machine(machine->user);
+		return err;
+	}
 
 	mmgrab(current->mm);
 	machine->mm = current->mm;
-	machine->core.state = state;
 	machine->core.filter = setup->filter;
-	machine->guarded = guarded;
 	machine->handler = setup->handler;
 	machine->strong = setup->flags & HTMEMU_SETUP_STRONG;
 	tracing_attach(machine);
@@ -68,6 +95,11 @@ static int setup(struct machine *machine, union argument *arg)
 	if (arg->setup.flags & ~HTMEMU_SETUP_STRONG || arg->setup.reserved ||
 	    !core_filter_valid(&arg->setup.filter) || arg->setup.handler >= TASK_SIZE)
 		return -EINVAL;
+	if (!machine->writable)
+		return -EACCES;
+	/* Another process that has the descriptor must not get to hold the owner's lock. */
+	if (machine_check(machine) != -ENXIO)
+		return -EALREADY;
 	if (mutex_lock_killable(&machine->lock))
 		return -EINTR;
 	err = setup_locked(machine, &arg->setup);
@@ -169,6 +201,7 @@ static int machine_open(struct inode *inode, struct file *file)
 
 	if (!machine)
 		return -ENOMEM;
+	machine->writable = (file->f_flags & O_ACCMODE) == O_RDWR;
 	mutex_init(&machine->lock);
 	xa_init_flags(&machine->control, XA_FLAGS_ACCOUNT);
 	address_space_init_once(&machine->mapping);
@@ -188,6 +221,7 @@ static int machine_release(struct inode *inode, struct file *file)
 		tracing_detach(machine);
 		fput(machine->guarded);
 		mmdrop(machine->mm);
+		limit_remove_machine(machine->user);
 	}
 	control_free(machine);
 	mutex_destroy(&machine->lock);
@@ -209,7 +243,19 @@ static struct miscdevice htmemu_device = {
 	.name = "htmemu",
 	.fops = &machine_fops,
 };
-module_misc_device(htmemu_device);
+
+static int __init htmemu_init(void)
+{
+	return misc_register(&htmemu_device);
+}
+module_init(htmemu_init);
+
+static void __exit htmemu_exit(void)
+{
+	misc_deregister(&htmemu_device);
+	limits_exit();
+}
+module_exit(htmemu_exit);
 
 MODULE_DESCRIPTION("Emulated hardware transactional memory");
 MODULE_LICENSE("Dual MIT/GPL");

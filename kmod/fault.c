@@ -4,25 +4,13 @@
  * for one line. The page stays closed: the thread is sent to the library's handler, which carries
  * the access out through the alias.
  */
-#include <linux/delay.h>
 #include <linux/file.h>
+#include <linux/memcontrol.h>
+#include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/task_stack.h>
 
-#include "compat.h"
 #include "machine.h"
-
-#define WAIT_US 50
-
-static struct machine *machine_of(const struct vm_fault *vmf)
-{
-	return vmf->vma->vm_file->private_data;
-}
-
-static void count_fault(const struct machine *machine)
-{
-	__sync_fetch_and_add(&machine->core.state->faults, 1);
-}
 
 /* Threads are told apart by FS base, so a vfork() child acts for the thread that it stopped. */
 static const struct htmemu_cpu *current_cpu(const struct machine *machine)
@@ -77,15 +65,13 @@ static u32 request(const struct machine *machine, const struct htmemu_cpu *cpu,
 	return request_as_transaction(&machine->core, tid, address, access);
 }
 
-static vm_fault_t redirect(struct machine *machine, const struct vm_fault *vmf)
+static void send_to_handler(struct machine *machine, const struct vm_fault *vmf)
 {
 	const struct htmemu_cpu *cpu = current_cpu(machine);
 	enum htmemu_access access = access_of(vmf);
 	struct pt_regs *regs = task_pt_regs(current);
 
-	if (!machine->handler)
-		return VM_FAULT_SIGBUS;
-
+	/* With no record free, the access faults again. */
 	for (u32 i = 0; i < HTMEMU_NR_TRAPS; i++) {
 		u32 index = (current->pid + i) % HTMEMU_NR_TRAPS;
 		struct htmemu_trap *trap = &machine->core.state->trap[index];
@@ -102,30 +88,19 @@ static vm_fault_t redirect(struct machine *machine, const struct vm_fault *vmf)
 		regs->ip = machine->handler;
 		break;
 	}
-	/* With no record free, the access faults again. */
-	return VM_FAULT_NOPAGE;
 }
 
-/* Lets transactions leave the page. They may need mmap_lock to do so. */
-static vm_fault_t wait_and_retry(struct vm_fault *vmf)
+/* Rubbish in the signatures can make a request take many seconds, and ps(1) needs mmap_lock. */
+static vm_fault_t redirect(struct machine *machine, struct vm_fault *vmf)
 {
-	struct file *file = vmf->vma->vm_file;
+	struct file *file;
 
-	if (fatal_signal_pending(current))
+	if (!machine->handler)
 		return VM_FAULT_SIGBUS;
-	if (!(vmf->flags & FAULT_FLAG_ALLOW_RETRY)) {
-		usleep_range_state(WAIT_US, 2 * WAIT_US, TASK_KILLABLE);
-		return VM_FAULT_NOPAGE;
-	}
-	if (vmf->flags & FAULT_FLAG_RETRY_NOWAIT)
-		return VM_FAULT_RETRY;
-
-	/* The file keeps this module loaded once the mapping no longer does. */
-	get_file(file);
-	release_fault_lock(vmf);
-	usleep_range_state(WAIT_US, 2 * WAIT_US, TASK_KILLABLE);
+	file = unlock_fault(vmf);
+	send_to_handler(machine, vmf);
 	fput(file);
-	return VM_FAULT_RETRY;
+	return VM_FAULT_NOPAGE | VM_FAULT_COMPLETED;
 }
 
 /* The handler cannot stand in for the kernel or for a fetch, nor run on a stack that is closed. */
@@ -152,57 +127,88 @@ static bool process_is_ending(void)
 	return READ_ONCE(signal->flags) & SIGNAL_GROUP_EXIT || READ_ONCE(signal->group_exec_task);
 }
 
-static vm_fault_t view_fault(struct vm_fault *vmf)
+/* Not so for a debugger or a device, whose registers and FS base mean nothing to the machine. */
+static bool current_is_owner(const struct machine *machine)
 {
-	pgoff_t page = vmf->pgoff - PFN_DOWN(HTMEMU_VIEW_OFFSET);
-	struct machine *machine = machine_of(vmf);
-	vm_fault_t result;
+	return current->mm == machine->mm && !(current->flags & PF_KTHREAD);
+}
 
-	count_fault(machine);
-	/* MADV_DOFORK can carry a mapping into another process. */
-	if (page >= GUARDED_PAGES || vmf->vma->vm_mm != machine->mm)
-		return VM_FAULT_SIGBUS;
-	/* A debugger or a device: the current thread's registers and FS base are not the owner's. */
-	if (current->mm != machine->mm)
+static vm_fault_t evict_and_open(struct machine *machine, struct vm_fault *vmf, pgoff_t page)
+{
+	u32 tid = tid_on(current_cpu(machine));
+	u64 start_ns = ktime_get_ns();
+
+	return page_open(machine, vmf, page, OPEN_EVICTING, tid) ?: wait_and_retry(vmf, start_ns);
+}
+
+static vm_fault_t view_fault(struct machine *machine, struct vm_fault *vmf, pgoff_t page)
+{
+	if (!current_is_owner(machine))
 		return page_open(machine, vmf, page, OPEN_IF_FREE, 0) ?: VM_FAULT_SIGBUS;
 	if (can_displace(vmf))
 		return page_open(machine, vmf, page, OPEN_LAZILY, 0) ?: redirect(machine, vmf);
 	if (process_is_ending())
 		return page_open(machine, vmf, page, OPEN_REGARDLESS, 0);
-
-	result = page_open(machine, vmf, page, OPEN_EVICTING, tid_on(current_cpu(machine)));
-	return result ?: wait_and_retry(vmf);
+	return evict_and_open(machine, vmf, page);
 }
 
-static vm_fault_t alias_fault(struct vm_fault *vmf)
+static vm_fault_t control_fault(struct machine *machine, struct vm_fault *vmf, pgoff_t index)
 {
-	pgoff_t page = vmf->pgoff - PFN_DOWN(HTMEMU_ALIAS_OFFSET);
+	struct page *page = control_page(machine, index, true);
 
-	count_fault(machine_of(vmf));
-	return page < GUARDED_PAGES ? page_map_alias(machine_of(vmf), vmf, page) : VM_FAULT_SIGBUS;
+	if (IS_ERR(page))
+		return vmf_error(PTR_ERR(page));
+	return vmf_insert_page(vmf->vma, vmf->address, page);
 }
-
-static vm_fault_t control_fault(struct vm_fault *vmf)
-{
-	struct page *page = control_page(machine_of(vmf), vmf->pgoff, true);
-
-	count_fault(machine_of(vmf));
-	return page ? vmf_insert_page(vmf->vma, vmf->address, page) : VM_FAULT_SIGBUS;
-}
-
-static const struct vm_operations_struct control_ops = { .fault = control_fault };
-static const struct vm_operations_struct view_ops = { .fault = view_fault };
-static const struct vm_operations_struct alias_ops = { .fault = alias_fault };
 
 static const struct area {
-	u64 offset;
-	u64 size;
-	const struct vm_operations_struct *ops;
+	pgoff_t first;
+	pgoff_t size;
+	vm_fault_t (*fault)(struct machine *machine, struct vm_fault *vmf, pgoff_t page);
 } areas[] = {
-	{ HTMEMU_STATE_OFFSET, HTMEMU_CONTROL_SIZE, &control_ops },
-	{ HTMEMU_VIEW_OFFSET, HTMEMU_GUARDED_SIZE, &view_ops },
-	{ HTMEMU_ALIAS_OFFSET, HTMEMU_GUARDED_SIZE, &alias_ops },
+	{ PFN_DOWN(HTMEMU_STATE_OFFSET), PFN_DOWN(HTMEMU_CONTROL_SIZE), control_fault },
+	{ PFN_DOWN(HTMEMU_VIEW_OFFSET), GUARDED_PAGES, view_fault },
+	{ PFN_DOWN(HTMEMU_ALIAS_OFFSET), GUARDED_PAGES, page_map_alias },
 };
+
+/* The area that holds all @count pages from @first, or NULL. */
+static const struct area *area_of(pgoff_t first, pgoff_t count)
+{
+	for (const struct area *area = areas; area < areas + ARRAY_SIZE(areas); area++) {
+		if (first - area->first < area->size && count <= area->size - (first - area->first))
+			return area;
+	}
+	return NULL;
+}
+
+/* The pages that a debugger brings into being stay with the owner, so the owner pays for them. */
+static vm_fault_t fault_for_owner(struct machine *machine, struct vm_fault *vmf,
+				  const struct area *area)
+{
+	struct mem_cgroup *owners = get_mem_cgroup_from_mm(machine->mm);
+	struct mem_cgroup *old = set_active_memcg(owners);
+	vm_fault_t result = area->fault(machine, vmf, vmf->pgoff - area->first);
+
+	set_active_memcg(old);
+	mem_cgroup_put(owners);
+	return result;
+}
+
+static vm_fault_t machine_fault(struct vm_fault *vmf)
+{
+	struct machine *machine = vmf->vma->vm_file->private_data;
+	const struct area *area = area_of(vmf->pgoff, 1);
+
+	/* MADV_DOFORK can carry a mapping into another process. */
+	if (!area || vmf->vma->vm_mm != machine->mm)
+		return VM_FAULT_SIGBUS;
+	__sync_fetch_and_add(&machine->core.state->faults, 1);
+	if (!current_is_owner(machine))
+		return fault_for_owner(machine, vmf, area);
+	return area->fault(machine, vmf, vmf->pgoff - area->first);
+}
+
+static const struct vm_operations_struct machine_vm_ops = { .fault = machine_fault };
 
 int machine_mmap(struct file *file, struct vm_area_struct *vma)
 {
@@ -210,19 +216,10 @@ int machine_mmap(struct file *file, struct vm_area_struct *vma)
 
 	if (err)
 		return err;
-	if (!(vma->vm_flags & VM_SHARED))
+	if (!(vma->vm_flags & VM_SHARED) || !area_of(vma->vm_pgoff, vma_pages(vma)))
 		return -EINVAL;
-
-	for (const struct area *area = areas; area < areas + ARRAY_SIZE(areas); area++) {
-		pgoff_t first = vma->vm_pgoff - PFN_DOWN(area->offset);
-		pgoff_t size = PFN_DOWN(area->size);
-
-		if (first >= size || vma_pages(vma) > size - first)
-			continue;
-		/* A child of fork() gets none of it, and so cannot reach its parent's memory. */
-		vm_flags_set(vma, VM_MIXEDMAP | VM_DONTEXPAND | VM_DONTCOPY | VM_DONTDUMP);
-		vma->vm_ops = area->ops;
-		return 0;
-	}
-	return -EINVAL;
+	/* A child of fork() gets none of it, and so cannot reach its parent's memory. */
+	vm_flags_set(vma, VM_MIXEDMAP | VM_DONTEXPAND | VM_DONTCOPY | VM_DONTDUMP);
+	vma->vm_ops = &machine_vm_ops;
+	return 0;
 }

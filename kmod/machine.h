@@ -8,6 +8,7 @@
 #include <linux/sched.h>
 #include <linux/xarray.h>
 
+#include "compat.h"
 #include "core/core.h"
 
 #define GUARDED_PAGES (HTMEMU_GUARDED_SIZE >> PAGE_SHIFT)
@@ -20,16 +21,20 @@
  *	mmap_lock
  *	  lock
  *	    the locks of @guarded's pages, then @mapping's i_mmap_rwsem
- *	    tracing_lock
+ *
+ * The locks that machines share are all spinlocks, with no other inside them. So a process that is
+ * starved of time or memory cannot hold one against the rest.
  */
 struct machine {
 	struct core core;
-	/* These four and @core are fixed once @ready is set. */
+	/* These five and @core are fixed once @ready is set. */
 	struct mm_struct *mm; /* the owner: @handler means nothing in another address space */
+	kuid_t user; /* whose machines it counts among */
 	struct file *guarded; /* shmem; mapped only through @mapping */
 	unsigned long handler;
 	bool strong;
 	bool ready;
+	bool writable; /* the file is open for reading and writing */
 
 	/* Holds this file's mappings alone, so that closing a page touches no other process. */
 	struct address_space mapping;
@@ -60,7 +65,25 @@ static inline enum htmemu_access access_of(const struct vm_fault *vmf)
 	return vmf->flags & FAULT_FLAG_WRITE ? HTMEMU_WRITE : HTMEMU_READ;
 }
 
-/* control.c. Returns NULL if the page is absent and cannot, or is not to, be made. */
+/* Drops mmap_lock. The file returned keeps the machine and this module, until the caller puts it. */
+static inline struct file *unlock_fault(struct vm_fault *vmf)
+{
+	struct file *file = get_file(vmf->vma->vm_file);
+
+	release_fault_lock(vmf);
+	return file;
+}
+
+/* limits.c */
+int limit_add_machine(kuid_t user);
+void limit_remove_machine(kuid_t user);
+/* Whether there may be more, given how much there is already. */
+bool limit_allows_control(unsigned long pages);
+bool limit_allows_guarded(unsigned long pages);
+bool limit_allows_waiting(u64 ns);
+void limits_exit(void);
+
+/* control.c. Returns an ERR_PTR() if the page is absent and cannot, or is not to, be made. */
 struct page *control_page(struct machine *machine, pgoff_t index, bool create);
 void control_free(struct machine *machine);
 
@@ -81,6 +104,9 @@ enum urgency {
 /* Returns 0 if the page has to stay closed. OPEN_EVICTING spares @tid and its ancestors. */
 vm_fault_t page_open(struct machine *machine, struct vm_fault *vmf, pgoff_t page,
 		     enum urgency urgency, u32 tid);
+
+/* wait.c. Ends a fault that began at @since_ns, and found its page claimed. */
+vm_fault_t wait_and_retry(struct vm_fault *vmf, u64 since_ns);
 
 /* fault.c */
 int machine_mmap(struct file *file, struct vm_area_struct *vma);

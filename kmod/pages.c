@@ -20,13 +20,14 @@
  */
 #define FAULTS_BEFORE_OPENING 4
 #define RESERVATION_JIFFIES 2
+#define SEARCH_JIFFIES (HZ / 10)
 
 static u8 *closed_mark(struct machine *machine, pgoff_t page, bool create)
 {
 	u64 offset = HTMEMU_CLOSED_OFFSET + page;
 	struct page *marks = control_page(machine, offset >> PAGE_SHIFT, create);
 
-	return marks ? page_address(marks) + offset_in_page(offset) : NULL;
+	return IS_ERR(marks) ? NULL : page_address(marks) + offset_in_page(offset);
 }
 
 static void unmap_pages(struct machine *machine, loff_t area, pgoff_t first, pgoff_t count)
@@ -36,10 +37,14 @@ static void unmap_pages(struct machine *machine, loff_t area, pgoff_t first, pgo
 
 static vm_fault_t map_page(struct machine *machine, struct vm_fault *vmf, pgoff_t index)
 {
-	struct page *page = shmem_read_mapping_page(machine->guarded->f_mapping, index);
+	struct address_space *pages = machine->guarded->f_mapping;
+	struct page *page;
 	vm_fault_t result;
 
 	lockdep_assert_held(&machine->lock);
+	if (!xa_load(&pages->i_pages, index) && !limit_allows_guarded(READ_ONCE(pages->nrpages)))
+		return VM_FAULT_SIGBUS;
+	page = shmem_read_mapping_page(pages, index);
 	if (IS_ERR(page))
 		return vmf_error(PTR_ERR(page));
 	result = vmf_insert_page(vmf->vma, vmf->address, page);
@@ -130,6 +135,7 @@ struct opening {
 	u8 *mark; /* NULL unless the page is marked closed */
 	enum urgency urgency;
 	u32 tid; /* the transaction that the kernel works for */
+	unsigned long started; /* in jiffies */
 	bool overrides; /* a claim on a line was passed over */
 };
 
@@ -171,6 +177,16 @@ static void evict(const struct opening *opening, u32 tid, u64 state)
 		tracing_eviction(opening->machine, opening->vmf, opening->tid, victim);
 }
 
+/*
+ * Rubbish in the signatures makes the search for claims slow, and threads queue for their turn with
+ * mmap_lock held. Once a writer waits for that, so does ps(1). Leaving the page closed is safe.
+ */
+static bool must_give_way(const struct opening *opening)
+{
+	return opening->mark && time_after(jiffies, opening->started + SEARCH_JIFFIES) &&
+	       rwsem_is_contended(&opening->machine->mm->mmap_lock);
+}
+
 /* The kernel cannot run an access displaced, so it aborts those in its way. */
 static bool is_claimed(struct opening *opening)
 {
@@ -185,7 +201,7 @@ static bool is_claimed(struct opening *opening)
 		for_each_tid(tid, word, core_load(&core->state->used[word])) {
 			u64 state = core_load(&core_tmb(core, tid)->state);
 
-			if (core_interrupted())
+			if (core_interrupted() || must_give_way(opening))
 				return true;
 			if (!claims(opening, tid, state))
 				continue;
@@ -237,7 +253,12 @@ vm_fault_t page_open(struct machine *machine, struct vm_fault *vmf, pgoff_t page
 		     enum urgency urgency, u32 tid)
 {
 	struct opening opening = {
-		.machine = machine, .vmf = vmf, .page = page, .urgency = urgency, .tid = tid
+		.machine = machine,
+		.vmf = vmf,
+		.page = page,
+		.urgency = urgency,
+		.tid = tid,
+		.started = jiffies,
 	};
 	vm_fault_t result;
 

@@ -10,8 +10,8 @@
 
 #define SYSCALL_LENGTH 2
 
-/* Covers the two below, and the stores to each machine's copy of @enabled. Takes no other lock. */
-static DEFINE_MUTEX(tracing_lock);
+/* Covers the two below, and the stores to each machine's copy of @enabled. */
+static DEFINE_SPINLOCK(tracing_lock);
 static LIST_HEAD(machines);
 static u32 enabled;
 
@@ -19,11 +19,11 @@ static void switch_event(enum htmemu_event_type type, bool on)
 {
 	struct machine *machine;
 
-	mutex_lock(&tracing_lock);
+	spin_lock(&tracing_lock);
 	WRITE_ONCE(enabled, on ? enabled | BIT(type) : enabled & ~BIT(type));
 	list_for_each_entry(machine, &machines, link)
 		core_store(&machine->core.state->tracing, enabled);
-	mutex_unlock(&tracing_lock);
+	spin_unlock(&tracing_lock);
 }
 
 /* Called for a tracepoint's first probe and after its last, with nothing to say which it is. */
@@ -51,17 +51,17 @@ DEFINE_SWITCH(irrevocable, HTMEMU_EVENT_IRREVOCABLE)
 
 void tracing_attach(struct machine *machine)
 {
-	mutex_lock(&tracing_lock);
+	spin_lock(&tracing_lock);
 	list_add(&machine->link, &machines);
 	core_store(&machine->core.state->tracing, enabled);
-	mutex_unlock(&tracing_lock);
+	spin_unlock(&tracing_lock);
 }
 
 void tracing_detach(struct machine *machine)
 {
-	mutex_lock(&tracing_lock);
+	spin_lock(&tracing_lock);
 	list_del(&machine->link);
-	mutex_unlock(&tracing_lock);
+	spin_unlock(&tracing_lock);
 }
 
 bool tracing_requests(void)

@@ -6,6 +6,7 @@
 #include <stdarg.h>
 #include <sys/mman.h>
 
+#include "lib/system.h"
 #include "rig.h"
 
 #define GUARDED_PAGES (HTMEMU_GUARDED_SIZE / PAGE)
@@ -143,6 +144,12 @@ TEST(setup_fields)
 	EXPECT_SETUP(-EALREADY, fd, flags, 0);
 }
 
+TEST(setup_needs_the_right_to_read_and_write)
+{
+	EXPECT_SETUP(-EACCES, open(HTMEMU_DEVICE, O_RDONLY), flags, 0);
+	EXPECT_SETUP(-EACCES, open(HTMEMU_DEVICE, O_WRONLY), flags, 0);
+}
+
 TEST(setup_filter)
 {
 	int fd = device_open();
@@ -272,17 +279,10 @@ TEST(event_fields)
 	EXPECT_EQ(-EINVAL, FIRE(NACK, .reserved = 1));
 }
 
-static void set_file(const char *path, const char *text)
-{
-	FILE *file = fopen(path, "w");
-
-	require(file && fputs(text, file) >= 0 && !fclose(file), "write to tracefs");
-}
-
 /* Turns on these tracepoints, and no others. */
 static void trace_only(const char *events)
 {
-	set_file(TRACEFS "set_event", events);
+	write_file(TRACEFS "set_event", events);
 }
 
 static __attribute__((format(printf, 1, 2))) int times_traced(const char *format, ...)
@@ -307,8 +307,8 @@ FIXTURE(tracing){};
 FIXTURE_SETUP(tracing)
 {
 	/* These would patch the scheduler while the other CPU runs it, which TCG gets wrong. */
-	set_file(TRACEFS "options/record-cmd", "0");
-	set_file(TRACEFS "trace", "");
+	write_file(TRACEFS "options/record-cmd", "0");
+	write_file(TRACEFS "trace", "");
 	rig_start(EXACT, HTMEMU_SETUP_STRONG);
 }
 
@@ -342,6 +342,27 @@ TEST_F(tracing, an_event_reaches_its_own_tracepoint)
 	EXPECT_EQ(0, times_traced(" begin: "));
 	EXPECT_EQ(1, times_traced("commit: txn=0x2 parent=0x1 depth=3 ip=0x4 reads=5 writes=0"));
 	EXPECT_EQ(1, times_traced("irrevocable: txn=0x0 parent=0x0 depth=0 ip=0x0 cause=atomic"));
+}
+
+static void forge_the_parents_event(void)
+{
+	require(FIRE(NACK, .txn = 1) == -EIO, "be refused the parent's machine");
+	become(NOBODY);
+	rig_start(EXACT, 0);
+	rig.state->tracing = ~0U;
+	require(!FIRE(BEGIN) && !FIRE(NACK, .txn = 2, .other_thread = getppid()), "fire events");
+}
+
+TEST_F(tracing, a_forged_event_names_its_sender)
+{
+	pid_t forger;
+
+	trace_only("htmemu:nack");
+	forger = spawn(forge_the_parents_event);
+	ASSERT_EQ(0, reap(forger));
+	EXPECT_EQ(1, times_traced(": txn="));
+	EXPECT_EQ(1, times_traced("-%-7d [", forger));
+	EXPECT_EQ(1 << HTMEMU_EVENT_NACK, rig.state->tracing);
 }
 
 TEST_F(tracing, every_cause_has_a_name)

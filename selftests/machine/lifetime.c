@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /*
- * A machine belongs to one process, takes bounded memory, and goes when the process does. That
- * nothing is left behind shows when the runner unloads the module.
+ * A machine belongs to one process, and goes when the process does. That nothing is left behind
+ * shows when the runner unloads the module.
  */
-#include <fcntl.h>
 #include <kselftest_harness.h>
 #include <linux/futex.h>
 #include <pthread.h>
@@ -12,8 +11,6 @@
 #include <sys/uio.h>
 
 #include "rig.h"
-
-#define LIMIT "/sys/module/htmemu/parameters/max_control_mb"
 
 static void use_a_machine_of_ones_own(void)
 {
@@ -52,24 +49,6 @@ TEST(a_child_of_fork_has_no_mappings)
 {
 	rig_start(EXACT, 0);
 	EXPECT_EQ(0, reap(spawn(find_nothing_mapped)));
-}
-
-static void use_the_parents_descriptor(void)
-{
-	void *view = mmap(NULL, PAGE, PROT_READ, MAP_SHARED, rig.fd, HTMEMU_VIEW_OFFSET);
-
-	require(view == MAP_FAILED && errno == EIO, "have mmap refused");
-	require(RUN(DOOM, .tid = 1) == -EIO && close_page(0, 0) == -EIO && seal(0) == -EIO &&
-			discard(0, 1) == -EIO,
-		"have ioctls refused");
-}
-
-/* A process that mapped another's view would jump to an address of the other's choosing. */
-TEST(another_process_cannot_use_the_descriptor)
-{
-	rig_start(EXACT, 0);
-	begin(HTMEMU_ROOT);
-	EXPECT_EQ(0, reap(spawn(use_the_parents_descriptor)));
 }
 
 static void load_from_the_view(void)
@@ -255,65 +234,6 @@ TEST(one_ending_thread_does_wait)
 	end(tid);
 	pthread_join(thread, NULL);
 	EXPECT_EQ(FUTEX_OWNER_DIED, lock->word);
-}
-
-FIXTURE(one_mb)
-{
-	int fd;
-	char saved[16];
-};
-
-FIXTURE_SETUP(one_mb)
-{
-	self->fd = open(LIMIT, O_RDWR);
-	ASSERT_LT(0, pread(self->fd, self->saved, sizeof(self->saved) - 1, 0));
-	ASSERT_EQ(1, pwrite(self->fd, "1", 1, 0));
-}
-
-FIXTURE_TEARDOWN(one_mb)
-{
-	EXPECT_LT(0, pwrite(self->fd, self->saved, strlen(self->saved), 0));
-}
-
-static void touch_control_pages(int count)
-{
-	rig_start(EXACT, 0);
-	for (int i = 0; i < count; i++)
-		core_store((char *)rig.state + HTMEMU_SIGS_OFFSET + i * PAGE, 0);
-}
-
-static void touch_one_mb(void)
-{
-	touch_control_pages((1 << 20) / PAGE);
-	require(close_page(0, 0) == -ENOMEM, "run out of room for marks");
-}
-
-static void touch_one_page_more(void)
-{
-	touch_control_pages((1 << 20) / PAGE + 1);
-}
-
-TEST_F(one_mb, the_mapping_stops_at_the_limit)
-{
-	EXPECT_EQ(0, reap(spawn(touch_one_mb)));
-	EXPECT_EQ(-SIGBUS, reap(spawn(touch_one_page_more)));
-}
-
-static void outgrow_the_limit(void)
-{
-	int tid;
-
-	rig_start(EXACT, 0);
-	tid = begin(HTMEMU_ROOT);
-	for (int i = 0; i < 40000; i++)
-		require(store(tid, i * LINE) == ACK, "store");
-	require(RUN(FETCH_SHARED, .tid = HTMEMU_OUTSIDER, .arg = 1ULL << 40) == NACK(tid),
-		"saturate");
-}
-
-TEST_F(one_mb, a_signature_with_no_room_saturates)
-{
-	EXPECT_EQ(0, reap(spawn(outgrow_the_limit)));
 }
 
 TEST_HARNESS_MAIN

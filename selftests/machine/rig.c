@@ -30,19 +30,30 @@ double seconds(void)
 	return now.tv_sec + now.tv_nsec / 1e9;
 }
 
+static __thread uint64_t next;
+
+void draw_from(uint64_t seed)
+{
+	next = seed;
+}
+
+uint64_t first_seed(void)
+{
+	const char *given = getenv("HTMEMU_SEED");
+	uint64_t seed = given ? strtoull(given, NULL, 0) : (uint64_t)(seconds() * 1e6);
+
+	fprintf(stderr, "# HTMEMU_SEED=%llu\n", (unsigned long long)seed);
+	return seed;
+}
+
+/* SplitMix64. */
 uint64_t draw(void)
 {
-	static uint64_t next;
 	uint64_t value;
 
-	if (!next) {
-		const char *seed = getenv("HTMEMU_SEED");
-
-		next = seed ? strtoull(seed, NULL, 0) : (uint64_t)(seconds() * 1e6);
-		fprintf(stderr, "# HTMEMU_SEED=%llu\n", (unsigned long long)next);
-	}
-	/* SplitMix64. */
-	value = __atomic_add_fetch(&next, 0x9e3779b97f4a7c15, __ATOMIC_RELAXED);
+	if (!next)
+		next = first_seed();
+	value = next += 0x9e3779b97f4a7c15;
 	value = (value ^ value >> 30) * 0xbf58476d1ce4e5b9;
 	value = (value ^ value >> 27) * 0x94d049bb133111eb;
 	return value ^ value >> 31;

@@ -74,7 +74,10 @@ extern struct rig rig;
 /* rig.c */
 void require(bool condition, const char *what);
 double seconds(void);
-/* The sequence starts from HTMEMU_SEED, or from a new seed. The seed is printed. */
+/* HTMEMU_SEED, or a new seed. It is printed. */
+uint64_t first_seed(void);
+/* Each thread has a sequence of its own, which starts from first_seed() unless it is given one. */
+void draw_from(uint64_t seed);
 uint64_t draw(void);
 
 int device_open(void);

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+/*
+ * A fault that has to wait for transactions to leave its page.
+ *
+ * The system call that faulted may hold a lock that other processes need, such as a file's, and its
+ * own process decides when the transactions end. So each call has one allowance for all its waits:
+ * an allowance for each page could be drawn out with a larger buffer.
+ */
+#include <linux/anon_inodes.h>
+#include <linux/delay.h>
+#include <linux/file.h>
+#include <linux/hashtable.h>
+#include <linux/module.h>
+#include <linux/sched/signal.h>
+#include <linux/sched/task_stack.h>
+#include <linux/slab.h>
+#include <asm/syscall.h>
+
+#include "machine.h"
+
+#define WAIT_US 50
+
+/* Lasts from a thread's first wait until it leaves the kernel, and is used by that thread alone. */
+struct waiter {
+	struct hlist_node link;
+	const struct task_struct *task;
+	u64 waited_ns;
+};
+
+static DEFINE_SPINLOCK(waiters_lock);
+static DEFINE_HASHTABLE(waiters, 8);
+
+static int waiter_release(struct inode *inode, struct file *file)
+{
+	struct waiter *waiter = file->private_data;
+
+	spin_lock(&waiters_lock);
+	hash_del(&waiter->link);
+	spin_unlock(&waiters_lock);
+	kfree(waiter);
+	return 0;
+}
+
+static const struct file_operations waiter_fops = {
+	.owner = THIS_MODULE,
+	.release = waiter_release,
+};
+
+/*
+ * Mainline does not export task_work_add(). But the last fput() of a file defers its release in
+ * the same way, until the thread returns to user mode or exits.
+ */
+static struct waiter *add_waiter(void)
+{
+	struct waiter *waiter = kzalloc(sizeof(*waiter), GFP_KERNEL_ACCOUNT);
+	struct file *file;
+
+	if (!waiter)
+		return NULL;
+	file = anon_inode_getfile("[htmemu-wait]", &waiter_fops, waiter, O_RDONLY);
+	if (IS_ERR(file)) {
+		kfree(waiter);
+		return NULL;
+	}
+	waiter->task = current;
+	spin_lock(&waiters_lock);
+	hash_add(waiters, &waiter->link, (unsigned long)current);
+	spin_unlock(&waiters_lock);
+	fput(file);
+	return waiter;
+}
+
+static struct waiter *current_waiter(void)
+{
+	struct waiter *waiter;
+
+	spin_lock(&waiters_lock);
+	hash_for_each_possible(waiters, waiter, link, (unsigned long)current) {
+		if (waiter->task == current)
+			break;
+	}
+	spin_unlock(&waiters_lock);
+	return waiter ?: add_waiter();
+}
+
+/*
+ * futex() drops its locks before it faults, and libc aborts if it fails. But io_uring does other
+ * work under the registers of whichever call came last, as does a thread that exits.
+ */
+static bool holds_nobody_up(const struct vm_fault *vmf)
+{
+	if (vmf->flags & FAULT_FLAG_USER)
+		return true;
+	return syscall_get_nr(current, task_pt_regs(current)) == __NR_futex &&
+	       !(current->flags & (PF_IO_WORKER | PF_EXITING)) && !uses_io_uring(current);
+}
+
+/* The transactions may need mmap_lock in order to leave. */
+static vm_fault_t sleep_and_retry(struct vm_fault *vmf)
+{
+	struct file *file;
+
+	if (!(vmf->flags & FAULT_FLAG_ALLOW_RETRY)) {
+		usleep_range_state(WAIT_US, 2 * WAIT_US, TASK_KILLABLE);
+		return VM_FAULT_NOPAGE;
+	}
+	file = unlock_fault(vmf);
+	usleep_range_state(WAIT_US, 2 * WAIT_US, TASK_KILLABLE);
+	fput(file);
+	return VM_FAULT_RETRY;
+}
+
+vm_fault_t wait_and_retry(struct vm_fault *vmf, u64 since_ns)
+{
+	struct waiter *waiter;
+	vm_fault_t result;
+
+	if (fatal_signal_pending(current))
+		return VM_FAULT_SIGBUS;
+	if (vmf->flags & FAULT_FLAG_ALLOW_RETRY && vmf->flags & FAULT_FLAG_RETRY_NOWAIT)
+		return VM_FAULT_RETRY;
+	if (holds_nobody_up(vmf))
+		return sleep_and_retry(vmf);
+
+	waiter = current_waiter();
+	if (!waiter)
+		return VM_FAULT_OOM;
+	if (!limit_allows_waiting(waiter->waited_ns))
+		return VM_FAULT_SIGBUS;
+	result = sleep_and_retry(vmf);
+	waiter->waited_ns += ktime_get_ns() - since_ns;
+	return result;
+}
