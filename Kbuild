@@ -8,6 +8,9 @@ ccflags-y := -I$(src)/include -I$(src)/kmod -Wall -Wextra -Werror
 ccflags-y += -Wno-unused-parameter -Wno-sign-compare -Wno-type-limits \
 	     -Wno-missing-field-initializers -Wno-pointer-sign
 
+# Some kernels check only the code that asks.
+UBSAN_SANITIZE := y
+
 # Distributions backport, so features are found by compiling and not by version number.
 # $(call probe,NAME,HEADER,STATEMENT) gives -DHAVE_NAME if STATEMENT compiles after HEADER.
 # A comma in STATEMENT must be inside parentheses.

@@ -15,6 +15,7 @@
 
 readonly NINE_P=trans=virtio,version=9p2000.L,msize=512000
 readonly JOB_GROUP=/host/sys/fs/cgroup/job
+readonly KMEMLEAK=/host/sys/kernel/debug/kmemleak
 # Bad page, oops, warning and soft lockup.
 readonly BAD_TAINTS=$((1 << 5 | 1 << 7 | 1 << 9 | 1 << 14))
 
@@ -90,6 +91,25 @@ unload_module() {
 	rmmod htmemu
 }
 
+# kmemleak reports only objects that are five seconds old, and that two scans found unchanged.
+find_leaks() {
+	sleep 5
+	if ! echo scan >$KMEMLEAK || ! echo scan >$KMEMLEAK; then
+		fail "kmemleak has turned itself off"
+	elif grep . $KMEMLEAK; then
+		fail "the guest kernel leaked memory"
+	fi
+}
+
+# The first look can still name the module's functions, and the second sees what only it held.
+unload_and_check() {
+	[ "$debugging" = no ] || find_leaks
+	unload_module || fail "the module could not be unloaded"
+	[ "$debugging" = yes ] || return 0
+	find_leaks
+	grep -q 'debug_locks: *1' /proc/lockdep_stats || fail "lockdep has turned itself off"
+}
+
 kill_job() {
 	echo 1 >$JOB_GROUP/cgroup.kill
 }
@@ -134,7 +154,7 @@ run_job() {
 	wait $copiers
 }
 
-directory='' timeout=0 merge_streams=no status=0
+directory='' timeout=0 merge_streams=no debugging=no status=0
 # shellcheck source=/dev/null
 . /settings
 
@@ -148,7 +168,7 @@ set +e
 
 if load_module; then
 	run_job
-	unload_module || fail "the module could not be unloaded"
+	unload_and_check
 else
 	fail "the module could not be loaded"
 fi

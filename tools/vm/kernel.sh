@@ -107,6 +107,7 @@ version=${1:-default}
 # Asking apt takes a second, so a link remembers the answer.
 link=$cache/kernel-$version
 if [[ ! -d $link ]]; then
+	[[ $version != *+kasan ]] || die "Linux $version is not built; run 'make check-kasan'"
 	need apt-cache
 	release=$(resolve "$version")
 	cached "$release" fill "$release" >/dev/null

@@ -7,8 +7,6 @@
 . "${0%/*}/lib.sh"
 
 readonly EXIT_USAGE=2 EXIT_TIMEOUT=124 EXIT_GUEST=125
-# Seconds that a guest gets beyond its time-out, to boot and to stop by itself.
-readonly GRACE=45
 readonly TROUBLE='^\[[ 0-9.]+\] (WARNING:|BUG:|kernel BUG|Oops|UBSAN:|INFO: task |rcu: INFO:)'
 readonly KERNEL_ARGUMENTS=(
 	console=ttyS0 loglevel=5 oops=panic panic=-1 reboot=t
@@ -25,6 +23,8 @@ version=default
 cpus=$(($(nproc) < 2 ? 2 : $(nproc) > 8 ? 8 : $(nproc)))
 memory=3072
 timeout=600
+# Seconds that a guest gets beyond its time-out, to boot and to stop by itself.
+grace=45
 
 help() {
 	cat <<-EOF
@@ -108,6 +108,7 @@ print_settings() {
 	echo "directory=${quoted# }"
 	echo "timeout=$timeout"
 	echo "merge_streams=$merge_streams"
+	[[ $kernel != *+kasan ]] || echo debugging=yes
 }
 
 build_module() {
@@ -143,6 +144,8 @@ configure_qemu() {
 
 	# TCG runs `rep stosb` byte by byte, so its kernel should clear and copy by the word.
 	has_kvm || arguments+=' clearcpuid=erms'
+	# Nor does it speculate, and it is slow at the indirect jumps that the defences add.
+	has_kvm || arguments+=' mitigations=off'
 	qemu=(qemu-system-x86_64 -nodefaults -no-user-config -no-reboot -display none -nic none
 		-smp "$cpus" -m "$memory" -machine q35 -bios qboot.rom
 		-kernel "$kernel/vmlinux" -initrd "$run/initramfs.cpio" -append "$arguments"
@@ -175,7 +178,7 @@ run_guest() {
 	touch "$run"/{console,share/stdout,share/stderr}
 	mkfifo "$run/stdin"
 	forward_input <&0 >"$run/stdin" &
-	tethered timeout --foreground -k 5 $((timeout ? timeout + GRACE : 0)) "${qemu[@]}" \
+	tethered timeout --foreground -k 5 $((timeout ? timeout + grace : 0)) "${qemu[@]}" \
 		<"$run/stdin" >"$run/qemu.log" 2>&1 &
 	guest=$!
 
@@ -239,6 +242,7 @@ trap 'finish 143' TERM
 
 need qemu-system-x86_64
 kernel=$("$root/tools/vm/kernel.sh" "$version")
+[[ $kernel != *+kasan ]] || grace=600
 make_initramfs
 configure_qemu
 run_guest
