@@ -125,6 +125,7 @@ help:
 	@echo 'demo         run an example on both back ends'
 	@echo 'check        run the selftests; TESTS="NAME..." picks some, KERNEL=6.12 the guest'
 	@echo 'selftests    only build them'
+	@echo 'check-kasan  build a kernel with KASAN and lockdep, and run the guest tests on it'
 	@echo 'check-ubsan  run the host tests under UBSan; TESTS="NAME..." picks some'
 	@echo 'soak         run mixed transactions, 10 minutes a policy; SOAK="--seconds N"'
 	@echo 'fuzz         fuzz the parsers, 3 minutes each; FUZZ="--seconds N"'

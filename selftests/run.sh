@@ -9,13 +9,13 @@
 shopt -s extglob
 
 readonly END=$'\036' EXIT_SKIP=4 EXIT_TIMEOUT=124
-# execute.sh times each program, so this only has to catch a guest that has hung.
-readonly GUEST_TIMEOUT=1200
-readonly LINE='^(host|guest)(,host|,guest)? [^ ,=]+(,[^ ,=]+)*( [A-Za-z_][A-Za-z_0-9]*=[^ ]*)*$'
+readonly PLACE='(host|guest|kasan)'
+readonly LINE="^$PLACE(,$PLACE)* [^ ,=]+(,[^ ,=]+)*( [A-Za-z_][A-Za-z_0-9]*=[^ ]*)*\$"
+readonly SECOND_KERNEL=6.12
 readonly HELPERS=' run.sh execute.sh tap.sh '
 
-build=$root/build suites=$root/selftests/suites vm_options=() filters=() verbose=no
-host=() guest=()
+build=$root/build suites=$root/selftests/suites kernel='' filters=() verbose=no list_only=no
+host=() guest=() second=()
 passed=0 failed=0 skipped=0
 
 help() {
@@ -24,9 +24,11 @@ help() {
 
 		Run the lines of selftests/suites/*.list that match any FILTER, or all of them.
 		A line matches WORD if it contains it, and WORD+WORD... if it contains each.
+		With no FILTER and no --kernel, a second guest runs each program on Linux $SECOND_KERNEL.
 
 		  --build DIR       where the programs were built
 		  --kernel VERSION  the guest's kernel
+		  --list            only show what would run
 		  --suites DIR      other lists, with their shell tests beside DIR
 		  --verbose         show the output of programs that pass, too
 	EOF
@@ -37,8 +39,9 @@ parse_arguments() {
 		[[ $1 != --@(build|kernel|suites) || ${2-} ]] || die "$1 needs a value"
 		case $1 in
 		--build) build=$(realpath -m "$2") && shift ;;
-		--kernel) vm_options=(--kernel "$2") && shift ;;
+		--kernel) kernel=$2 && shift ;;
 		--suites) suites=$(realpath -m "$2") && shift ;;
+		--list) list_only=yes ;;
 		--verbose) verbose=yes ;;
 		-h | --help) help && exit ;;
 		-*) die "unknown option '$1'; see selftests/run.sh --help" ;;
@@ -73,12 +76,45 @@ selected() {
 	((${#filters[@]} == 0))
 }
 
+is_kasan() {
+	[[ $kernel == *+kasan ]]
+}
+
 # add_line WHERE PROGRAM [VAR=VALUE...]: add a line for execute.sh to host or guest.
 add_line() {
-	local -n lines=$1
+	local -n lines=${1/kasan/guest}
 
 	named+="$2 "
-	! selected "$*" || lines+=("${*:2}")
+	[[ $1 != kasan ]] || is_kasan || return 0
+	selected "$*" || return 0
+	if [[ "$* " == *' OVERLAP=yes '* ]]; then
+		lines=("${*:2}" "${lines[@]}")
+	else
+		lines+=("${*:2}")
+	fi
+}
+
+# Of the guest's lines for one program, the one with the fewest settings, and any with KERNELS=both.
+choose_for_second_kernel() {
+	local -A plainest=()
+	local line program rival
+
+	for line in "${guest[@]}"; do
+		program=${line%% *}
+		rival=${plainest[$program]-}
+		[[ $rival && $(settings_in "$rival") -le $(settings_in "$line") ]] ||
+			plainest[$program]=$line
+	done
+	for line in "${guest[@]}"; do
+		[[ $line != "${plainest[${line%% *}]}" && "$line " != *' KERNELS=both '* ]] ||
+			second+=("$line")
+	done
+}
+
+settings_in() {
+	local signs=${1//[^=]/}
+
+	echo ${#signs}
 }
 
 # expand WORD...: add a line for each way to choose among the words' comma-separated alternatives.
@@ -106,7 +142,7 @@ read_list() {
 		read -ra words <<<"${line%%#*}"
 		((${#words[@]})) || continue
 		[[ ${words[*]} =~ $LINE ]] ||
-			die "$1:$number: expected 'host|guest PROGRAM[,...] [VAR=VALUE[,...]...]'"
+			die "$1:$number: expected 'host|guest|kasan PROGRAM[,...] [VAR=VALUE[,...]...]'"
 		expand "${words[@]}"
 	done <"$1"
 }
@@ -149,11 +185,11 @@ flaw() {
 
 # judge LABEL: read one program's output and count its results. Fails if the output is cut short.
 judge() {
-	local label=$1 start=$SECONDS line output=() skips=() ok=0 not_ok=0 plan='' status='' problem=''
+	local label=$1 line output=() skips=() ok=0 not_ok=0 plan='' status='' seconds problem=''
 
 	while IFS= read -r line; do
 		case $line in
-		"$END"*) status=${line#"$END"} && break ;;
+		"$END"*) read -r status seconds <<<"${line#"$END"}" && break ;;
 		'') continue ;;
 		'not ok' | 'not ok '*) not_ok=$((not_ok + 1)) ;;
 		'ok '*'# '[Ss][Kk][Ii][Pp]*) skips+=("$line") ;;
@@ -175,21 +211,38 @@ judge() {
 	elif ((not_ok)); then
 		echo "FAIL  $label: $not_ok of $plan failed"
 	else
-		echo "ok    $label: $ok passed ($((SECONDS - start)) s)"
+		echo "ok    $label: $ok passed ($seconds s)"
 		[[ $verbose == yes ]] || output=("${skips[@]}")
 	fi
 	((${#output[@]} == 0)) || printf '      %s\n' "${output[@]}"
 	[[ $status ]]
 }
 
-# run_on WHERE LINE...
-run_on() {
-	local where=$1 line runner=() stream executor
-	shift
+# in_guest KERNEL COMMAND...: execute.sh times each program, so this only catches a guest that hangs.
+#
+# The guest does not cache its current directory. From anywhere else it reads each test program and
+# library once, and QEMU translates their code once.
+in_guest() {
+	local slowness=1
 
+	! is_kasan || slowness=12
+	cd "$elsewhere"
+	exec htmemu vm --kernel "$1" --timeout $((slowness * 1200)) -- \
+		env DEFAULT_TIMEOUT=$((slowness * 300)) "${@:2}"
+}
+
+# run_on WHERE KERNEL LINE...: the host has no KERNEL.
+run_on() {
+	local where=$1 runner=(exec) line stream executor
+
+	[[ -z $2 ]] || runner=(in_guest "$2")
+	shift 2
 	(($#)) || return 0
-	[[ $where == host ]] || runner=(htmemu vm "${vm_options[@]}" --timeout "$GUEST_TIMEOUT" --)
-	exec {stream}< <(exec "${runner[@]}" selftests/execute.sh "$build" "${suites%/*}" "$@" </dev/null)
+	if [[ $list_only == yes ]]; then
+		printf '%s\n' "${@/#/$where }"
+		return
+	fi
+	exec {stream}< <("${runner[@]}" "$root/selftests/execute.sh" "$build" "${suites%/*}" "$@" </dev/null)
 	executor=$!
 
 	while (($#)); do
@@ -205,9 +258,12 @@ run_on() {
 
 parse_arguments "$@"
 read_suites
-cd "$root"
+[[ $kernel ]] || ((${#filters[@]})) || choose_for_second_kernel
+elsewhere=$(mktemp -d)
+trap 'rm -rf "$elsewhere"' EXIT
 export PATH=$build/bin:$PATH
-run_on host "${host[@]}"
-run_on guest "${guest[@]}"
-echo "$passed passed, $failed failed, $skipped skipped"
+run_on host '' "${host[@]}"
+run_on guest "${kernel:-default}" "${guest[@]}"
+run_on "guest-$SECOND_KERNEL" $SECOND_KERNEL "${second[@]}"
+[[ $list_only == yes ]] || echo "$passed passed, $failed failed, $skipped skipped"
 ((failed == 0))

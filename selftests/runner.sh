@@ -9,7 +9,7 @@
 # shellcheck source=selftests/tap.sh
 . "${0%/*}/tap.sh"
 
-# run_suite LINE SCRIPT [FILTER]: run a suite of one line, whose program is t.sh.
+# run_suite LINE SCRIPT [ARG...]: run a suite of one line, whose program is t.sh.
 run_suite() {
 	mkdir -p "$scratch/suites"
 	echo "$1" >"$scratch/suites/t.list"
@@ -51,7 +51,22 @@ check filter_without_match gave 1 '' "*matches 'typo'*"
 run_suite 'elsewhere t.sh' ''
 check malformed_line gave 1 '' '*t.list:1: expected*'
 
-run_suite 'guest t.sh' 'echo 1..1; echo ok; echo "WARNING: a drill" >/dev/kmsg'
+# Each waits for the other, and the third finds that both have ended.
+run_suite $'host t.sh ME=c\nhost t.sh OVERLAP=yes TIMEOUT=20 ME=a,b' 'cd "${0%/*}"; echo 1..1; : >$ME
+	[ $ME != c ] || { [ -e a.end -a -e b.end ] && echo ok; exit; }
+	until [ -e a -a -e b ]; do sleep 0.05; done; : >$ME.end; echo ok'
+check overlapping_lines gave 0 '*3 passed, 0 failed, 0 skipped' ''
+
+lines=$'guest t.sh A=1 B=2\nguest t.sh,u A=3,4\nguest u A=5 KERNELS=both\nkasan v'
+run_suite "$lines" '' --list
+check each_program_on_both_kernels gave 0 '*guest u A=5 KERNELS=both
+guest-6.12 t.sh A=3
+guest-6.12 u A=3
+guest-6.12 u A=5 KERNELS=both' ''
+run_suite "$lines" '' --list --kernel 6.1+kasan
+check kasan_lines gave 0 $'guest t.sh A=1 B=2\n*KERNELS=both\nguest v' ''
+
+run_suite 'guest t.sh' 'echo 1..1; echo ok; echo "WARNING: a drill" >/dev/kmsg' guest
 check kernel_warning gave 1 '*1 passed, 1 failed, 0 skipped' '*WARNING: a drill*'
 
 finish
