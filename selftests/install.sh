@@ -87,7 +87,7 @@ tests_have_their_programs() {
 	while IFS=/ read -r _ name _; do
 		out="build/$name is missing"
 		[[ -d $prefix/libexec/htmemu/build/$name ]] || return
-	done < <(grep -rEoh --include='*.sh' '[$](BUILD|build|built)"?/[a-z-]+/' selftests)
+	done < <(grep -rEoh --include='*.sh' '[$](BUILD|build|built)"?/[a-z-]+/' selftests tools/soak)
 }
 
 # render PAGE...

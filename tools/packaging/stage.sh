@@ -76,7 +76,7 @@ part_dkms() {
 # The tests compile some of the sources, and check reports against the lines of others.
 part_tests() {
 	put_trees "$private" . --exclude=tools/{vm,dev,packaging} selftests tools libuser include/htmemu
-	put_trees "$private/build" "$BUILD" selftests examples bench report-bench
+	put_trees "$private/build" "$BUILD" selftests examples bench report-bench soak/soak
 	put_link "$private/bin" "$private/build/bin"
 	put_link "$private/lib" "$private/build/lib"
 }
