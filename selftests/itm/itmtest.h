@@ -15,6 +15,7 @@ __pure_tm void note(int point, long value);
 __pure_tm long peek(int point);
 __pure_tm void await(int point, long value);
 __pure_tm void await_abort(void);
+__pure_tm void linger_until(int point, long value);
 __pure_tm void stall_until(int point, long value);
 __pure_tm bool first_attempt(int attempts, int done);
 __pure_tm void yield_unseen(void);

@@ -26,7 +26,10 @@ check runs_with_the_library_preloaded gave 0 '' ''
 check its_blocks_are_counted holds stats.json '"\(.commits) \(.conflict_aborts) \(.irrevocable)"' \
 	'2 1 0'
 
-capture htmemu record -- env LD_PRELOAD="$library" "$programs/clash"
+capture htmemu run -- "$programs/clash"
+check command_takes_it_over gave 0 '' '* 2  commits*'
+
+capture htmemu record -- "$programs/clash"
 check is_recorded gave 0 '' '*wrote * to htmemu.data*'
 capture htmemu report --json report.json
 check report_names_the_blocks_and_the_accesses holds report.json \

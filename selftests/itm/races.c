@@ -219,6 +219,38 @@ TEST(privatized_node_is_safe_outside_transactions)
 	EXPECT_EQ(1, counted("conflict_aborts"));
 }
 
+static void store_and_cancel(void)
+{
+	__transaction_atomic
+	{
+		first_attempt(ATTEMPTS, DONE);
+		x.value = 1;
+		pass(HELD);
+		linger_until(DONE, 1);
+		if (load(&x.value))
+			__transaction_cancel;
+	}
+}
+
+static void load_and_store_plainly(void)
+{
+	await(HELD, 1);
+	note(SEEN, READ_ONCE(x.value));
+	WRITE_ONCE(x.value, 7);
+	pass(DONE);
+}
+
+TEST(cancelled_store_is_hidden_from_plain_code)
+{
+	if (!strongly_isolated())
+		SKIP(return, "needs strong isolation");
+	start_counting();
+	run_pair(store_and_cancel, load_and_store_plainly);
+	EXPECT_EQ(0, peek(SEEN));
+	EXPECT_EQ(7, x.value);
+	EXPECT_EQ(1, counted("aborts_cancel"));
+}
+
 static __safe long total(void)
 {
 	long sum = 0;
