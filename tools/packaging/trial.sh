@@ -56,6 +56,11 @@ try_dkms() {
 		setpriv --reuid user --regid user --groups htmemu ./client'
 }
 
+# try_selftests PREFIX [FILTER...]: also those in which the command has to preload the library.
+try_selftests() {
+	as_user "$1/libexec/htmemu/selftests/run.sh" examples.sh host+{rtm/takeover,itm/programs} "${@:2}"
+}
+
 # left_over: the files that still bear the name, outside the trial's own.
 left_over() {
 	find /usr /etc /var/lib/dkms -name '*htm[e_]*'
@@ -70,8 +75,7 @@ packages() {
 	try_both_back_ends
 	add linux-headers-amd64 udev "${debs[@]}"
 	try_dkms
-	[[ ! -e /usr/libexec/htmemu/selftests ]] ||
-		as_user /usr/libexec/htmemu/selftests/run.sh examples.sh host+tracing host+report
+	[[ ! -e /usr/libexec/htmemu/selftests ]] || try_selftests /usr host+tracing host+report
 	debs=("${debs[@]##*/}")
 	show apt-get -qq -o Dpkg::Use-Pty=0 purge -y "${debs[@]%%_*}" >/dev/null
 	expect '' left_over
@@ -85,7 +89,7 @@ clone() {
 	show rm -r /root/htmemu /root/.cache
 	add pkgconf
 	try_both_back_ends
-	as_user /usr/local/libexec/htmemu/selftests/run.sh examples.sh
+	try_selftests /usr/local
 
 	add dkms linux-headers-amd64 udev
 	show groupadd --system htmemu
