@@ -209,6 +209,8 @@ static void claim_from_plain_code(struct thread *thread, uintptr_t line, enum ht
 {
 	struct contest contest = { .thread = thread, .line = line, .access = access };
 
+	if (watching && scope_made_frame(thread->scope, line))
+		return;
 	if (!request_is_unopposed(thread, line, access)) {
 		while (contest_probe(&contest) && is_held_by_plain_code(&contest))
 			contest_wait(&contest);

@@ -83,7 +83,8 @@ static __always_inline void request(struct thread *thread, uintptr_t line,
 {
 	uint32_t tid = tmb_in_use(thread);
 
-	if (unlikely(!request_on_is_unopposed(thread, tid, line, access)))
+	if (!(watching && scope_made_frame(thread->scope, line)) &&
+	    unlikely(!request_on_is_unopposed(thread, tid, line, access)))
 		contest_until(thread, line, access, settle);
 	abort_if_doomed(thread);
 }

@@ -234,6 +234,11 @@ void scope_pop(struct thread *thread);
 void logs_hand_in(struct txn *txn, struct logs *logs);
 /* The depth of the transaction whose strand has @address in its own memory, or 0. */
 unsigned int scope_depth_of(const struct scope *scope, uintptr_t address);
+/*
+ * True if @line is in a strand's frames, which only its transaction's family can know of. In a TMB
+ * that outlives the strand, it would conflict with the watched code that the thread runs next.
+ */
+bool scope_made_frame(const struct scope *scope, uintptr_t line);
 void runtime_leave_slowly(struct thread *thread);
 
 /* Brackets the work of each function that the program calls. */

@@ -65,6 +65,15 @@ unsigned int scope_depth_of(const struct scope *scope, uintptr_t address)
 	return 0;
 }
 
+bool scope_made_frame(const struct scope *scope, uintptr_t line)
+{
+	for (scope = scope->strand; scope; scope = scope->parent->strand) {
+		if (in_range(scope->own_memory, line) && line + LINE_SIZE <= scope->stack_base)
+			return true;
+	}
+	return false;
+}
+
 void runtime_leave_slowly(struct thread *thread)
 {
 	enum mode mode = thread->mode;
