@@ -42,9 +42,9 @@ _Static_assert(BEGIN_BARRIERS == ASM_BEGIN_BARRIERS, "flags");
 /* Lowest address first. Each stack has an inaccessible page below it. */
 struct context {
 	char fence[HTMEMU_PAGE_SIZE];
-	char signal_stack[SIGNAL_STACK_SIZE];
-	char second_fence[HTMEMU_PAGE_SIZE];
 	char stack[RUNTIME_STACK_SIZE];
+	char second_fence[HTMEMU_PAGE_SIZE];
+	char signal_stack[SIGNAL_STACK_SIZE];
 	struct thread thread;
 	struct scope base;
 };
@@ -67,7 +67,9 @@ static struct context *context_of(struct thread *thread)
 
 struct range thread_signal_stack(struct thread *thread)
 {
-	return (struct range){ (uintptr_t)context_of(thread)->signal_stack, SIGNAL_STACK_SIZE };
+	uintptr_t start = (uintptr_t)context_of(thread)->stack;
+
+	return (struct range){ start, (uintptr_t)thread - start };
 }
 
 bool on_library_stack(const struct thread *thread)

@@ -131,7 +131,10 @@ void threads_start(void);
 struct thread *thread_attach(void);
 /* Finds the thread's stack, and readies it for faults. */
 void thread_prepare(struct thread *thread);
-/* The stack that is kept for its signal handlers. */
+/*
+ * The stack that is kept for its signal handlers. It takes in the library's, or a signal that came
+ * while a handler was on that would start again at the top, over the handler's frames.
+ */
 struct range thread_signal_stack(struct thread *thread);
 bool on_library_stack(const struct thread *thread);
 /* In the child of a fork(). */
