@@ -106,6 +106,8 @@ static void start(void)
 	if (!watching)
 		return;
 	runtime_enter(this_thread());
+	/* The process may have forked already. */
+	mappings_shared_with_child();
 	takeover_threads();
 	runtime_leave(current);
 }

@@ -4,6 +4,7 @@
  * registers in a frame that unwinders know, so handlers can run, and can leave by longjmp().
  */
 #include <errno.h>
+#include <linux/audit.h>
 #include <sched.h>
 #include <sys/mman.h>
 
@@ -11,34 +12,44 @@
 
 #define SYSCALL_LENGTH 2
 
-static void go_native(struct thread *thread)
+/* The child has had no fork handlers, so its machine is of no use. True in the parent. */
+static bool fork_raw(struct thread *thread, struct away *frame)
 {
+	uint64_t *gpr = frame->regs.gpr, stack = gpr[RAX] == SYS_clone ? gpr[RSI] : 0;
+
 	runtime_enter(thread);
+	mappings_shared_with_child();
 	watch_lapse(thread);
 	signals_let_in(thread);
-}
-
-/* The child of a raw fork has had no fork handlers, so its machine is of no use. */
-static void abandon_watch(struct thread *thread)
-{
+	gpr[RAX] = raw_syscall(gpr[RAX], gpr[RDI], 0, gpr[RDX], gpr[R10], gpr[R8], 0);
+	if (gpr[RAX])
+		return true;
 	watching = false;
-	thread->mode = MODE_NATIVE;
+	signals_restart();
+	if (!stack)
+		return false;
+	thread->user_sp = stack;
+	thread->next = frame->pc;
+	exit_return(&frame->regs);
 }
 
-/* The call has to be made with no frame of ours. A new thread finds its way on its own stack. */
+/*
+ * The call has to be made with no frame of ours, and with no signal held, for the child would
+ * inherit the mask. A new thread finds its way on its own stack.
+ */
 static void clone_from_stub(struct thread *thread, struct away *frame, uint64_t flags)
 {
 	uint64_t *stack = &frame->regs.gpr[RSI];
 
-	runtime_enter(thread);
 	syscall_site = frame->pc;
 	frame->pc = (uintptr_t)vfork_then_away;
 	if (flags & CLONE_VFORK)
 		return;
 	/* With no thread-local storage of its own, it cannot have a context. */
-	if (!(flags & CLONE_SETTLS) || !(flags & CLONE_VM) || !*stack) {
-		watch_lapse(thread);
-		thread->watch.lapsed = false;
+	if (!(flags & CLONE_SETTLS) || !*stack) {
+		runtime_enter(thread);
+		watch_lapse_for_good(thread);
+		signals_let_in(thread);
 		return;
 	}
 	*stack -= RED_ZONE + sizeof(uintptr_t);
@@ -95,8 +106,9 @@ static bool run_call(struct thread *thread, struct away *frame)
 {
 	uint64_t *gpr = frame->regs.gpr, number = gpr[RAX];
 
+	watch_resume(thread);
 	signals_let_in(thread);
-	if (number == SYS_vfork || (number == SYS_clone && (gpr[RDI] & CLONE_VM || gpr[RSI]))) {
+	if (number == SYS_vfork || (number == SYS_clone && gpr[RDI] & CLONE_VM)) {
 		clone_from_stub(thread, frame, number == SYS_vfork ? CLONE_VFORK : gpr[RDI]);
 		return false;
 	}
@@ -104,13 +116,12 @@ static bool run_call(struct thread *thread, struct away *frame)
 		return_from_handler(thread, frame);
 		return false;
 	}
-	gpr[RAX] = make_call(thread, frame);
 	gpr[RCX] = frame->pc;
 	gpr[R11] = frame->regs.flags;
-	if (gpr[RAX] || (number != SYS_fork && number != SYS_clone))
-		return true;
-	abandon_watch(thread);
-	return false;
+	if (number == SYS_fork || number == SYS_clone)
+		return fork_raw(thread, frame);
+	gpr[RAX] = make_call(thread, frame);
+	return true;
 }
 
 void away_run(struct away *frame)
@@ -121,7 +132,7 @@ void away_run(struct away *frame)
 	thread->watch.errand = ERRAND_NONE;
 	runtime_enter(thread);
 	if (errand == ERRAND_LAPSE) {
-		go_native(thread);
+		watch_go_native(thread);
 		return;
 	}
 	if (errand == ERRAND_SYSCALL && !run_call(thread, frame))
@@ -168,6 +179,18 @@ static void give_up_copying(struct thread *thread)
 	checkpoint_return(thread->watch.copying);
 }
 
+/* A 32-bit call cannot be made for the program, so after one the lapse goes on. */
+static void end_lapse(struct thread *thread, const siginfo_t *info, ucontext_t *context)
+{
+	if (info->si_arch != AUDIT_ARCH_X86_64) {
+		thread->block_syscalls = false;
+		context->uc_mcontext.gregs[REG_RIP] -= SYSCALL_LENGTH;
+		return;
+	}
+	capture_rejoin(thread, context);
+	thread->watch.errand = ERRAND_SYSCALL;
+}
+
 bool away_signal(int signal, siginfo_t *info, ucontext_t *context)
 {
 	struct thread *thread = current;
@@ -177,6 +200,10 @@ bool away_signal(int signal, siginfo_t *info, ucontext_t *context)
 		return true;
 	if (!thread || info->si_code <= 0 || !signal_is_fault(signal))
 		return false;
+	if (signal == SIGSYS && info->si_code == SYS_USER_DISPATCH && thread->block_syscalls) {
+		end_lapse(thread, info, context);
+		return true;
+	}
 	if (thread->watch.copying) {
 		signal_return_to(thread, context, give_up_copying);
 		return true;

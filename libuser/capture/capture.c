@@ -3,8 +3,6 @@
 #include "capture.h"
 #include "machine/guard.h"
 
-#define SYS_USER_DISPATCH 2
-
 extern const char __ehdr_start[] __attribute__((visibility("hidden")));
 extern const char _end[] __attribute__((visibility("hidden")));
 

@@ -16,6 +16,8 @@
 
 #pragma GCC visibility push(hidden)
 
+#define SYS_USER_DISPATCH 2 /* the si_code of a system call that was caught */
+
 /* The ways in which one address may be translated. */
 enum variant {
 	/* In a frame that may be older than the transaction. */
@@ -228,7 +230,6 @@ void frames_restore(struct txn *txn);
 /* syscalls.c */
 void syscalls_watch(struct thread *thread);
 void syscall_caught(ucontext_t *context);
-extern __thread uintptr_t syscall_site;
 
 /* locking.c */
 void locking_divert(void);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Starting to watch the threads that are running already. Each is sent a signal, and joins from it. */
 #include <dirent.h>
+#include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -22,6 +24,15 @@ static bool has_joined(int system_id)
 	return false;
 }
 
+/* The main thread is listed even after it has ended. */
+static bool is_dead(DIR *tasks, int system_id)
+{
+	char path[32];
+
+	snprintf(path, sizeof(path), "%d/exe", system_id);
+	return sys(readlinkat, dirfd(tasks), path, path, 1) == -ENOENT;
+}
+
 /* True if there was nobody to summon. */
 static bool summon(DIR *tasks)
 {
@@ -33,7 +44,8 @@ static bool summon(DIR *tasks)
 	for (const struct dirent *task; (task = readdir(tasks));) {
 		int system_id = strtol(task->d_name, NULL, 10);
 
-		if (system_id && system_id != gettid() && !has_joined(system_id))
+		if (system_id && system_id != gettid() && !has_joined(system_id) &&
+		    !is_dead(tasks, system_id))
 			all_joined &= sys(rt_tgsigqueueinfo, getpid(), system_id, SUMMONS, &info) !=
 				      0;
 	}
@@ -47,7 +59,11 @@ void takeover_threads(void)
 
 	if (!tasks)
 		refuse("cannot list the threads in /proc/self/task; mount /proc");
-	for (; !summon(tasks); usleep(NAP_US)) {
+	/* A thread may have made another between the listing and its own joining. */
+	for (int clean = 0; (clean = summon(tasks) ? clean + 1 : 0) < 2;) {
+		if (clean)
+			continue;
+		usleep(NAP_US);
 		if (now_ns() > deadline) {
 			caution("a thread that blocks SIGILL cannot be taken over, so xbegin will always abort; use --rtm on");
 			__sync_fetch_and_add(&nr_lapsed, 1);

@@ -4,6 +4,9 @@
  * the common calls read or write goes through a buffer, and is copied as the program's own access.
  */
 #include <errno.h>
+#include <linux/futex.h>
+#include <sys/single_threaded.h>
+#include <sys/socket.h>
 
 #include "capture.h"
 
@@ -71,10 +74,43 @@ static long transfer(struct thread *thread, const uint64_t *gpr, enum htmemu_acc
 	return result;
 }
 
+/* The kernel may compare the word with a store that is then undone. */
+static long wait_on_futex(struct watch *watch, const uint64_t *gpr)
+{
+	uintptr_t outer = watch->futex;
+	long result;
+
+	core_store(&watch->futex, gpr[RDI]);
+	result = syscall_of(gpr);
+	core_store(&watch->futex, outer);
+	return result;
+}
+
+static bool is_futex_wait(const uint64_t *gpr)
+{
+	int command = (int)gpr[RSI] & FUTEX_CMD_MASK;
+
+	return gpr[RAX] == SYS_futex && (command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET);
+}
+
+/* With these flags the kernel goes on reading the buffer, or may leave it unwritten. */
+static bool suits_buffer(const uint64_t *gpr)
+{
+	if ((gpr[RAX] == SYS_sendto && gpr[R10] & MSG_ZEROCOPY) ||
+	    (gpr[RAX] == SYS_recvfrom && gpr[R10] & MSG_TRUNC))
+		return false;
+	return gpr[RSI] && gpr[RDX] - 1 < BUFFER_SIZE;
+}
+
 long transfer_call(struct thread *thread, const uint64_t *gpr)
 {
-	if (options.isolation != ISOLATION_STRONG || core_load(&nr_threads) == 1 || !gpr[RSI] ||
-	    gpr[RDX] - 1 >= BUFFER_SIZE)
+	/* A new thread may not have a context yet, so this asks libc. */
+	if (options.isolation != ISOLATION_STRONG ||
+	    (__libc_single_threaded && core_load(&nr_threads) == 1))
+		return syscall_of(gpr);
+	if (is_futex_wait(gpr))
+		return wait_on_futex(&thread->watch, gpr);
+	if (!suits_buffer(gpr))
 		return syscall_of(gpr);
 
 	switch (gpr[RAX]) {

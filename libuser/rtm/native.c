@@ -34,6 +34,31 @@ static void fail(const struct insn *insn, greg_t *regs)
 	}
 }
 
+/* A handler that interrupted Zydis would take it for the program, and go on watching it. */
+static void decode_undisturbed(struct insn *insn, uintptr_t pc)
+{
+	uint64_t others = ~signals_needed(), mask = 0;
+
+	sys(rt_sigprocmask, SIG_BLOCK, &others, &mask, sizeof(mask));
+	insn_decode(insn, pc, (struct range){ pc, ZYDIS_MAX_INSTRUCTION_LENGTH });
+	sys(rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof(mask));
+}
+
+/* Looking takes the code cache's lock, which a handler might want. */
+static bool can_rejoin(struct thread *thread, uintptr_t pc)
+{
+	bool blocked = thread->block_syscalls;
+
+	if (thread->mode != MODE_NATIVE)
+		return false;
+	runtime_enter(thread);
+	if (code_is_known(pc))
+		return true;
+	thread->block_syscalls = blocked;
+	signals_let_in(thread);
+	return false;
+}
+
 bool rtm_signal(int signal, const siginfo_t *info, ucontext_t *context)
 {
 	uintptr_t pc = context->uc_mcontext.gregs[REG_RIP];
@@ -41,10 +66,10 @@ bool rtm_signal(int signal, const siginfo_t *info, ucontext_t *context)
 
 	if (signal != SIGILL || info->si_code <= 0 || options.rtm == RTM_OFF)
 		return false;
-	insn_decode(&insn, pc, (struct range){ pc, ZYDIS_MAX_INSTRUCTION_LENGTH });
+	decode_undisturbed(&insn, pc);
 	if (insn.special.op < SPECIAL_XBEGIN)
 		return false;
-	if (watching && this_thread()->mode == MODE_NATIVE && code_is_known(pc))
+	if (watching && can_rejoin(this_thread(), pc))
 		capture_rejoin(current, context);
 	else
 		fail(&insn, context->uc_mcontext.gregs);

@@ -153,6 +153,8 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 	cause = thread->policy->rollback(thread, txn, settle_cause(txn, cause));
 	ctid = state_ctid(state_of(txn->tid));
 	capture_rollback(txn);
+	if (watching)
+		watch_wake_misled(txn->tid);
 	count(&thread->cpu, COUNT_ABORTS + cause);
 	if (is_timed(thread))
 		timing_settle(thread, txn->work_before, false);

@@ -11,9 +11,16 @@
 
 /* Rounds of waiting after which the transaction in the way is aborted. */
 #define PATIENCE (WAIT_SPINS + WAIT_YIELDS)
+/* And about a second more. */
+#define LONG_PATIENCE (PATIENCE + 1000)
 #define MAX_HELD_LINES 96
 #define STRING(macro) STRING_(macro)
 #define STRING_(text) #text
+
+static void pause_watch(struct thread *thread)
+{
+	core_store(&thread->watch.pauses, thread->watch.pauses + 1);
+}
 
 static char *prepend(char *text, const char *prefix, size_t length)
 {
@@ -56,6 +63,21 @@ static bool may_overtake(uint64_t state)
 	return false;
 }
 
+/*
+ * So may a doomed one, which cannot be undone while it sleeps in the allocator. libc also takes the
+ * allocator's locks in watched code, as when a thread ends.
+ */
+static bool holds_up(const struct thread *thread, uint32_t holder)
+{
+	for (unsigned int i = 0; i < core_load(&nr_threads); i++) {
+		if (core_load(&threads[i]->tid) == holder && threads[i]->mode == MODE_RUNTIME &&
+		    in_range(libc_image, thread->tracer.ip) &&
+		    waits_on_futex(threads[i]->system_id))
+			return true;
+	}
+	return false;
+}
+
 static void doom(struct thread *thread, uintptr_t line, enum htmemu_access access, uint32_t victim,
 		 uint64_t state)
 {
@@ -66,9 +88,9 @@ static void doom(struct thread *thread, uintptr_t line, enum htmemu_access acces
 }
 
 static enum htmemu_verdict ask_holder(struct thread *thread, uintptr_t line,
-				      enum htmemu_access access, uint32_t holder, bool impatient)
+				      enum htmemu_access access, uint32_t holder, uint64_t state,
+				      bool impatient)
 {
-	uint64_t state = state_of(holder);
 	bool wrote = machine_has_written(holder, line);
 
 	if (!(state & HTMEMU_ACT) || state & HTMEMU_PLAIN ||
@@ -85,12 +107,35 @@ static enum htmemu_verdict ask_holder(struct thread *thread, uintptr_t line,
 	return HTMEMU_WAIT;
 }
 
+/*
+ * The line stays in hand, for a doomed transaction needs none. So its next attempt cannot have been
+ * given the line, and is not asked: one that retried at once would be in the way for ever.
+ */
+static enum htmemu_verdict outlast(struct thread *thread, uintptr_t line, enum htmemu_access access,
+				   uint32_t holder, bool impatient)
+{
+	uint64_t first = state_of(holder), state = first;
+
+	for (unsigned int round = 0; !has_ended(holder, first); state = state_of(holder)) {
+		enum htmemu_verdict verdict = ask_holder(thread, line, access, holder, state,
+							 impatient);
+
+		if (verdict != HTMEMU_WAIT)
+			return verdict;
+		if (round >= LONG_PATIENCE && holds_up(thread, holder))
+			break;
+		pause_watch(thread);
+		wait_once(&round);
+	}
+	return HTMEMU_ACK;
+}
+
 /* Like a fetch, but holds pass each other: they would otherwise take turns at every shared line. */
 static uint32_t ask_transactions(struct thread *thread, uintptr_t line, enum htmemu_access access,
 				 bool impatient)
 {
 	uint64_t merges = core_load(&machine.core.state->merges);
-	uint32_t holder, response = HTMEMU_ACK;
+	uint32_t holder;
 	struct tids holders;
 
 	if (access == HTMEMU_WRITE && lazy_allowed)
@@ -99,15 +144,11 @@ static uint32_t ask_transactions(struct thread *thread, uintptr_t line, enum htm
 		return HTMEMU_ACK;
 	machine_probe(&thread->cpu, thread->step.hold, line, access, &holders);
 	for_each_in(holder, &holders) {
-		enum htmemu_verdict verdict = ask_holder(thread, line, access, holder, impatient);
-
-		if (verdict != HTMEMU_ACK && HTMEMU_VERDICT(response) != HTMEMU_NACK)
-			response = holder << 8 | verdict;
+		if (outlast(thread, line, access, holder, impatient) == HTMEMU_NACK)
+			return holder << 8 | HTMEMU_NACK;
 	}
 	/* A holder that has ended may have left the line to its parent. */
-	return response							?:
-		       core_load(&machine.core.state->merges) != merges ? HTMEMU_WAIT :
-									  HTMEMU_ACK;
+	return core_load(&machine.core.state->merges) != merges ? HTMEMU_WAIT : HTMEMU_ACK;
 }
 
 static uint32_t request_range(struct thread *thread, uintptr_t address, size_t size,
@@ -138,11 +179,6 @@ static bool hold(struct thread *thread)
 	machine_begin(&thread->cpu, thread->step.hold, HTMEMU_ROOT,
 		      HTMEMU_PLAIN | HTMEMU_RSIG_NACKS_WRITES);
 	return true;
-}
-
-static void pause_watch(struct thread *thread)
-{
-	core_store(&thread->watch.pauses, thread->watch.pauses + 1);
 }
 
 void plain_acquire(struct thread *thread, uintptr_t address, size_t size, enum htmemu_access access)

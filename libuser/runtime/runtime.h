@@ -437,6 +437,7 @@ bool capture_signal(int signal, siginfo_t *info, ucontext_t *context);
 /* Makes a handler return to the code cache, at the program's address in @context. */
 void capture_rejoin(struct thread *thread, ucontext_t *context);
 extern struct range library_image;
+extern __thread uintptr_t syscall_site;
 
 /* library.c: starts a library that was preloaded, and has lain dormant. */
 void library_wake(void);

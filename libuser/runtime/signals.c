@@ -38,7 +38,7 @@ uint64_t signals_needed(void)
 {
 	if (!process)
 		return 0;
-	return FAULTS | (options.capture == CAPTURE_TRAP ? BIT(SIGSYS) : 0);
+	return FAULTS | (options.capture == CAPTURE_TRAP || watching ? BIT(SIGSYS) : 0);
 }
 
 bool signal_is_fault(int signal)
@@ -101,7 +101,8 @@ static long swap_action(int signal, const struct action *new, struct action *old
 
 long signals_swap(int signal, const void *new, void *old)
 {
-	struct action wanted = new ? *(const struct action *)new : (struct action){ 0 }, was;
+	struct action wanted = new ? *(const struct action *)new : (struct action){ 0 };
+	struct action was = { 0 };
 	long err;
 
 	if (!process)
@@ -131,17 +132,50 @@ static void deliver(const struct delivery *delivery)
 	delivery->handler(delivery->signal, delivery->info, delivery->context);
 }
 
+static stack_t own_stack(struct thread *thread)
+{
+	struct range stack = thread_signal_stack(thread);
+
+	return (stack_t){ .ss_sp = (void *)stack.start, .ss_size = stack.size };
+}
+
+/*
+ * A handler on the program's signal stack leaves it for the library's, so later signals have to go
+ * elsewhere until it returns. The kernel allows the change only from another stack.
+ */
+static void spare_program_stack(struct thread *thread, const ucontext_t *context)
+{
+	const stack_t own = own_stack(thread), *theirs = &context->uc_stack;
+	long number = SYS_sigaltstack;
+	uint64_t mask = 0, sp = thread->stack;
+
+	if (theirs->ss_sp == own.ss_sp ||
+	    !in_range((struct range){ (uintptr_t)theirs->ss_sp, theirs->ss_size },
+		      (uintptr_t)context))
+		return;
+	set_mask(SIG_BLOCK, ~0ULL, &mask);
+	__asm__ volatile("xchg %1, %%rsp; syscall; xchg %1, %%rsp"
+			 : "+a"(number), "+b"(sp)
+			 : "D"(&own), "S"(NULL)
+			 : "rcx", "r11", "memory");
+	set_mask(SIG_SETMASK, mask, NULL);
+}
+
 /* Afterwards the program goes on in the code cache, wherever the handler says. */
 static void deliver_watched(struct thread *thread, const struct delivery *delivery)
 {
-	bool lapsed = thread->watch.lapsed;
+	bool lapsed = thread->watch.lapsed, blocked = thread->block_syscalls;
+	uintptr_t site = syscall_site;
 
+	spare_program_stack(thread, delivery->context);
 	runtime_enter(thread);
 	runtime_leave(thread);
 	call_program((uintptr_t)delivery, 0, (void (*)(void))deliver, strand_stack_pointer());
 	runtime_enter(thread);
 	if (lapsed)
 		watch_lapse(thread);
+	syscall_site = site;
+	thread->block_syscalls = blocked;
 	signals_let_in(thread);
 	if (!in_range(library_image, delivery->context->uc_mcontext.gregs[REG_RIP]))
 		capture_rejoin(thread, delivery->context);
@@ -152,7 +186,7 @@ static void call_handler(struct thread *watched, int signal, siginfo_t *info, uc
 			 bool fault)
 {
 	static const struct action by_default = { .simple = SIG_DFL };
-	struct action action;
+	struct action action = { 0 };
 
 	swap_action(signal, NULL, &action);
 	if (action.simple == SIG_IGN && !fault)
@@ -255,6 +289,13 @@ static bool undo_fault(struct thread *thread, ucontext_t *context)
 	return true;
 }
 
+/* abort() would not wait, and native code cannot run with the signals that are needed blocked. */
+static bool can_wait(int signal, const ucontext_t *context)
+{
+	return !(BIT(signal) & (BIT(SIGABRT) | signals_needed())) ||
+	       (watching && in_range(library_image, context->uc_mcontext.gregs[REG_RIP]));
+}
+
 static void intercept(int signal, siginfo_t *info, void *context)
 {
 	bool fault = info->si_code > 0 && signal_is_fault(signal);
@@ -266,9 +307,8 @@ static void intercept(int signal, siginfo_t *info, void *context)
 	thread = current;
 	if (thread && fault && thread->mode > MODE_RUNTIME && undo_fault(thread, context))
 		return;
-	/* abort() would not wait, and the library cannot run with the others blocked. */
 	if (thread && (thread->mode != MODE_NATIVE || thread->stepping) && !fault &&
-	    !(BIT(signal) & (BIT(SIGABRT) | signals_needed())))
+	    can_wait(signal, context))
 		hold(thread, signal, info, context);
 	else
 		call_natively(thread, signal, info, context, fault);
@@ -295,8 +335,7 @@ void signals_restart(void)
 
 void signals_prepare(struct thread *thread)
 {
-	struct range stack = thread_signal_stack(thread);
-	const stack_t own = { .ss_sp = (void *)stack.start, .ss_size = stack.size };
+	const stack_t own = own_stack(thread);
 	stack_t old = { 0 };
 
 	sys(sigaltstack, NULL, &old);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Zones and lapses, which watch.h describes. */
+#include <linux/futex.h>
 #include <linux/membarrier.h>
+#include <linux/prctl.h>
 
 #include "runtime.h"
 
@@ -141,4 +143,40 @@ void watch_lapse(struct thread *thread)
 	interrupt_others();
 	for (unsigned int i = 0; i < core_load(&nr_threads); i++)
 		evict(thread, threads[i]);
+}
+
+void watch_lapse_for_good(struct thread *thread)
+{
+	watch_lapse(thread);
+	thread->watch.lapsed = false;
+}
+
+void watch_go_native(struct thread *thread)
+{
+	const uint64_t needed = signals_needed();
+
+	runtime_enter(thread);
+	watch_lapse(thread);
+	sys(rt_sigprocmask, SIG_UNBLOCK, &needed, NULL, sizeof(needed));
+	if (sys(prctl, PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_ON, library_image.start,
+		library_image.size, &thread->block_syscalls))
+		watch_lapse_for_good(thread);
+	thread->block_syscalls = true;
+	signals_let_in(thread);
+}
+
+void watch_wake_misled(uint32_t tid)
+{
+	if (!tmb_may_have_stores(tmb_of(tid)))
+		return;
+	/* Pairs with the kernel's, before it compares the word. */
+	core_fence();
+	for (unsigned int i = 0; i < core_load(&nr_threads); i++) {
+		uintptr_t word = core_load(&threads[i]->watch.futex);
+
+		if (word && machine_has_written(tid, word)) {
+			sys(futex, word, FUTEX_WAKE_PRIVATE, INT32_MAX);
+			sys(futex, word, FUTEX_WAKE, INT32_MAX);
+		}
+	}
 }

@@ -10,7 +10,8 @@
  * the line cache, and a miss is a request by the thread's *hold*: a TMB that keeps its lines until a
  * transaction wants one, or the thread enters the library or the kernel. Zones never open again.
  *
- * A thread that has to run natively has *lapsed*, and isolation does not cover it.
+ * A thread that has to run natively has *lapsed*, and isolation does not cover it. Its next system
+ * call is caught, and ends the lapse: that call might make a thread or a mapping.
  */
 #ifndef HTMEMU_WATCH_H
 #define HTMEMU_WATCH_H
@@ -53,6 +54,7 @@ struct watch {
 	enum errand errand;
 	const struct regs *string_regs; /* while the library carries out a string instruction */
 	const struct checkpoint *copying; /* where to go if a system call's buffer faults */
+	uintptr_t futex; /* the word that it may be asleep on, or 0 */
 	uint8_t *buffer; /* for system calls; NULL while it is in use */
 	uint8_t zones[NR_ZONES]; /* enum zone_flags */
 };
@@ -74,6 +76,12 @@ void watch_resume(struct thread *thread);
 void watch_cover(struct thread *thread, uintptr_t line);
 /* Returns once the transactions that cannot run beside a lapsed thread are gone. */
 void watch_lapse(struct thread *thread);
+/* The same, for code that will never be watched. */
+void watch_lapse_for_good(struct thread *thread);
+/* Lapses, and readies the thread to run the program natively. */
+void watch_go_native(struct thread *thread);
+/* The stores of TMB @tid have been undone. Wakes the threads that they may have put to sleep. */
+void watch_wake_misled(uint32_t tid);
 
 #pragma GCC visibility pop
 

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* RTM beside code that takes locks, wherever the lock may live. */
 #include <dlfcn.h>
-#include <sys/mman.h>
+#include <linux/futex.h>
+#include <malloc.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include "rtm.h"
@@ -192,6 +194,38 @@ TEST_F(lock, elided_and_locked_threads_race_and_lose_nothing)
 	TH_LOG("%ld aborts", counted("aborts"));
 }
 
+static void stay_on_this_cpu(void)
+{
+	cpu_set_t one;
+
+	CPU_ZERO(&one);
+	CPU_SET(sched_getcpu(), &one);
+	sched_setaffinity(0, sizeof(one), &one);
+}
+
+static void store_and_poll_until_it_commits(void)
+{
+	while (ATTEMPT(WRITE_ONCE(in_executable.first.value, 1), pass(HELD), ({
+			       while (!READ_ONCE(in_executable.lock.value))
+				       yield_unseen();
+		       })) != _XBEGIN_STARTED)
+		;
+}
+
+static void store_once(void)
+{
+	store_to_lock(&in_executable);
+}
+
+TEST(plain_store_gets_past_a_transaction_that_retries_at_once)
+{
+	stay_on_this_cpu();
+	start_counting();
+	run_pair(store_and_poll_until_it_commits, store_once);
+	EXPECT_EQ(1, counted("commits"));
+	EXPECT_LE(counted("aborts"), 1);
+}
+
 static void write_and_wait(void)
 {
 	note(STATUS, ATTEMPT(READ_ONCE(in_executable.first.value), pass(HELD), await_abort()));
@@ -243,6 +277,82 @@ TEST(read_that_was_already_asleep_aborts_a_reader)
 	EXPECT_EQ(5, in_executable.first.value);
 }
 
+static void *hold_line_in_new_thread(void *arg)
+{
+	note(STATUS, ATTEMPT(READ_ONCE(in_executable.first.value), htm_escape(feed_pipe, NULL),
+			     await_abort()));
+	return arg;
+}
+
+TEST(read_that_began_before_the_second_thread_ran_aborts_a_reader)
+{
+	pthread_t thread;
+
+	ASSERT_EQ(0, pipe(ends));
+	stay_on_this_cpu();
+	feed_pipe(NULL);
+	ASSERT_EQ(sizeof(long), read(ends[0], &in_executable.first.value, sizeof(long)));
+	pthread_create(&thread, NULL, hold_line_in_new_thread, NULL);
+	EXPECT_EQ(sizeof(long), read(ends[0], &in_executable.first.value, sizeof(long)));
+	pthread_join(thread, NULL);
+	EXPECT_EQ(CONFLICT_STATUS, peek(STATUS));
+}
+
+static void take_lock_for_a_while(void)
+{
+	ATTEMPT(WRITE_ONCE(in_executable.lock.value, 1), pass(HELD), await(READY, 1),
+		stall_until(READY, 2), _xabort(1));
+}
+
+static void sleep_if_locked(void)
+{
+	const struct timespec long_enough = { .tv_sec = 10 };
+
+	await(HELD, 1);
+	pass(READY);
+	if (syscall(SYS_futex, &in_executable.lock.value, FUTEX_WAIT_PRIVATE, 1, &long_enough))
+		note(SEEN, errno);
+}
+
+TEST(nobody_stays_asleep_on_a_value_that_was_undone)
+{
+	run_pair(take_lock_for_a_while, sleep_if_locked);
+	EXPECT_NE(ETIMEDOUT, peek(SEEN));
+}
+
+static void allocate_later(void *arg __maybe_unused)
+{
+	void *block;
+
+	pass(HELD);
+	usleep(100000);
+	block = malloc(5000);
+	opaque(block);
+	free(block);
+}
+
+static void *walk_the_heap(void *arg)
+{
+	await(HELD, 1);
+	note(SEEN, mallinfo2().fordblks);
+	return arg;
+}
+
+/* The walk holds the arena's lock, and reads the size of the top block, which shares the line. */
+TEST(transaction_that_waits_for_the_allocator_does_not_stop_its_holder)
+{
+	pthread_t thread;
+	char *last;
+
+	ATTEMPT();
+	pthread_create(&thread, NULL, walk_the_heap, NULL);
+	last = malloc(100008);
+	ATTEMPT(WRITE_ONCE(last[100000], 1), htm_escape(allocate_later, NULL), _xabort(1));
+	pthread_join(thread, NULL);
+	free(last);
+	EXPECT_NE(0, peek(SEEN));
+}
+
 TEST(memory_that_another_process_can_write_aborts_to_the_fallback)
 {
 	long *inherited = anonymous(MAP_SHARED), *file;
@@ -265,13 +375,21 @@ TEST(memory_that_another_process_can_write_aborts_to_the_fallback)
 	EXPECT_EQ(_XBEGIN_STARTED, ATTEMPT(READ_ONCE(*file)));
 }
 
+TEST(memory_shared_by_a_raw_fork_aborts_too)
+{
+	long *inherited = anonymous(MAP_SHARED);
+
+	if (!_Fork())
+		_exit(0);
+	wait(NULL);
+	EXPECT_EQ(0, ATTEMPT(READ_ONCE(*inherited)));
+}
+
 static void run_generated_code(void)
 {
-	void *code = mmap(NULL, PAGE_BYTES, PROT_READ | PROT_WRITE | PROT_EXEC,
-			  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
 	/* 1: cmpb $0, (%rdi); je 1b; ret */
-	memcpy(code, "\x80\x3f\x00\x74\xfb\xc3", 6);
+	void *code = GENERATED("\x80\x3f\x00\x74\xfb\xc3");
+
 	await(HELD, 1);
 	((void (*)(long *flag))code)(&in_executable.second.value);
 	pass(READY);
@@ -295,6 +413,73 @@ TEST(no_transaction_runs_beside_code_that_cannot_be_watched)
 	EXPECT_EQ(0, peek(SEEN));
 	EXPECT_GE(counted("aborts_uncovered"), 1);
 	EXPECT_EQ(1, counted("commits"));
+}
+
+static void lapse(void)
+{
+	((void (*)(void))GENERATED("\xc3"))();
+}
+
+static void *store_when_held(void *arg)
+{
+	while (!READ_ONCE(in_executable.second.value))
+		;
+	usleep(50000);
+	WRITE_ONCE(in_executable.lock.value, 1);
+	return arg;
+}
+
+TEST(thread_that_is_made_after_unwatched_code_is_watched)
+{
+	pthread_t thread;
+
+	lapse();
+	pthread_create(&thread, NULL, store_when_held, NULL);
+	ATTEMPT();
+	WRITE_ONCE(in_executable.second.value, 1);
+	EXPECT_NE(EXPLICIT_STATUS(1), ATTEMPT(if (!READ_ONCE(in_executable.lock.value)) {
+			  while (!READ_ONCE(in_executable.lock.value))
+				  ;
+			  _xabort(1);
+		  }));
+	pthread_join(thread, NULL);
+}
+
+TEST(memory_that_is_mapped_after_unwatched_code_is_known_to_be_shared)
+{
+	int fd = memfd_create("lock", 0);
+	long *file;
+
+	ASSERT_EQ(0, ftruncate(fd, PAGE_BYTES));
+	lapse();
+	file = mmap(NULL, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	EXPECT_EQ(0, ATTEMPT(READ_ONCE(*file)));
+}
+
+static void lapse_and_sleep(void)
+{
+	char byte;
+
+	pass(READY);
+	lapse();
+	note(SEEN, read(ends[0], &byte, 1));
+}
+
+static void attempt_for_a_while(void)
+{
+	await(READY, 1);
+	usleep(50000);
+	for (int i = 0; i < 20000 && peek(STATUS) != _XBEGIN_STARTED; i++, nap_unseen())
+		note(STATUS, ATTEMPT());
+	feed_pipe(NULL);
+}
+
+TEST(unwatched_code_is_in_the_way_only_until_a_system_call)
+{
+	ASSERT_EQ(0, pipe(ends));
+	run_pair(lapse_and_sleep, attempt_for_a_while);
+	EXPECT_EQ(_XBEGIN_STARTED, peek(STATUS));
+	EXPECT_EQ(1, peek(SEEN));
 }
 
 TEST_HARNESS_MAIN

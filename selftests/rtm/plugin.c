@@ -38,3 +38,12 @@ unsigned int plugin_await_abort(void)
 		_xend();
 	return status;
 }
+
+unsigned int plugin_read(const volatile long *word)
+{
+	unsigned int status = _xbegin();
+
+	if (status == _XBEGIN_STARTED && !*word)
+		_xend();
+	return status;
+}

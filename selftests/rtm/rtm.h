@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <immintrin.h>
 #include <pthread.h>
+#include <sys/mman.h>
 
 #include "../lib/test.h"
 
@@ -22,5 +23,11 @@
 		}                                 \
 		status_;                          \
 	})
+
+/* Code that is in no file, and so has to run natively. */
+#define GENERATED(bytes)                                                  \
+	memcpy(mmap(NULL, PAGE_BYTES, PROT_READ | PROT_WRITE | PROT_EXEC, \
+		    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),                  \
+	       bytes, sizeof(bytes))
 
 #endif

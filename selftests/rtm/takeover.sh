@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: MIT OR GPL-2.0-only
 #
 # `htmemu run` and `htmemu record` with programs that were built for real RTM, and the options.
+# shellcheck disable=SC2016 # The shells that are run expand these.
 
 # shellcheck source=selftests/tap.sh
 . "${0%/*}/../tap.sh"
@@ -22,6 +23,8 @@ run "$programs/user"
 check library_whose_constructor_asks_cpuid gave 0 10 ''
 run "$programs/host"
 check library_opened_beside_a_running_thread gave 0 '1 10 0x6' ''
+run "$programs/host" "$programs/plugin.so"
+check library_opened_after_a_fork_and_the_main_thread gave 0 '0xffffffff 0' ''
 run sh -c '"$0" repeat 2' "$subject"
 check through_a_script gave 0 '.. 2 0 exact' ''
 run "$subject" system 'echo "[$LD_PRELOAD]"; grep -c libhtmemu /proc/self/maps'

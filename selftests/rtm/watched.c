@@ -4,7 +4,6 @@
 #include <execinfo.h>
 #include <setjmp.h>
 #include <signal.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/wait.h>
@@ -97,6 +96,32 @@ TEST(handler_leaves_a_fault_by_longjmp)
 		EXPECT_EQ(address, handled);
 	}
 	EXPECT_TRUE(is_watched());
+}
+
+static void note_handled(int signal __maybe_unused, siginfo_t *info __maybe_unused,
+			 void *context __maybe_unused)
+{
+	handled = 1 + is_watched();
+}
+
+static void *abort_when_ready(void *thread)
+{
+	await(READY, 1);
+	usleep(20000);
+	pthread_kill((pthread_t)thread, SIGABRT);
+	return NULL;
+}
+
+TEST(handler_of_a_sent_sigabrt_is_watched)
+{
+	pthread_t thread;
+
+	handle(SIGABRT, note_handled, 0);
+	pthread_create(&thread, NULL, abort_when_ready, (void *)pthread_self());
+	pass(READY);
+	while (!handled)
+		;
+	EXPECT_EQ(2, handled);
 }
 
 static void unprotect(int signal __maybe_unused, siginfo_t *info, void *context __maybe_unused)
@@ -235,6 +260,149 @@ TEST(every_way_to_make_a_process_works)
 	EXPECT_EQ(W_EXITCODE(4, 0), status_of(child));
 	EXPECT_EQ(W_EXITCODE(5, 0), system("exit 5"));
 	EXPECT_TRUE(is_watched());
+}
+
+static void leave_with_signal(int signal)
+{
+	_exit(signal);
+}
+
+static int handle_own_signal(void *arg __maybe_unused)
+{
+	signal(SIGUSR1, leave_with_signal);
+	kill(getpid(), SIGUSR1);
+	return 1;
+}
+
+TEST(child_that_had_no_fork_handlers_handles_its_signals)
+{
+	char *stack = (char *)heap_pages(1 << 16) + (1 << 16);
+	pid_t child = _Fork();
+
+	if (!child)
+		_exit(handle_own_signal(NULL));
+	EXPECT_EQ(W_EXITCODE(SIGUSR1, 0), status_of(child));
+	EXPECT_EQ(W_EXITCODE(SIGUSR1, 0),
+		  status_of(clone(handle_own_signal, stack, SIGCHLD, NULL)));
+	EXPECT_TRUE(is_watched());
+}
+
+static long storm_length(void)
+{
+	return cpu_is_emulated() ? 50 : 3000;
+}
+
+/* The handler ends the storm, for on a slow machine nothing else may get to run. */
+static void count_storm(int signal __maybe_unused, siginfo_t *info __maybe_unused,
+			void *context __maybe_unused)
+{
+	if (++handled >= storm_length())
+		ualarm(0, 0);
+}
+
+static void start_storm(void)
+{
+	int period = cpu_is_emulated() ? 5000 : 70;
+
+	handle(SIGALRM, count_storm, SA_RESTART);
+	ualarm(period, period);
+}
+
+static int vfork_and_look_at_the_mask(void)
+{
+	uint64_t mask = 0;
+	pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
+
+	if (!child) {
+		/* NOLINTNEXTLINE(clang-analyzer-unix.Vfork) */
+		syscall(SYS_rt_sigprocmask, SIG_BLOCK, NULL, &mask, sizeof(mask));
+		_exit(mask >> (SIGALRM - 1) & 1);
+	}
+	return status_of(child);
+}
+
+TEST(child_of_vfork_inherits_no_signal_that_was_held)
+{
+	int blocked = 0;
+
+	start_storm();
+	while (handled < storm_length())
+		blocked += vfork_and_look_at_the_mask() != 0;
+	EXPECT_EQ(0, blocked);
+}
+
+static void spawn_in_handler(int signal __maybe_unused, siginfo_t *info __maybe_unused,
+			     void *context __maybe_unused)
+{
+	handled = system("exit 6");
+}
+
+TEST(handler_makes_a_process_as_vfork_returns)
+{
+	pid_t child;
+
+	handle(SIGUSR1, spawn_in_handler, 0);
+	child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
+	if (!child)
+		_exit(kill(getppid(), SIGUSR1)); /* NOLINT(clang-analyzer-unix.Vfork) */
+	EXPECT_EQ(0, status_of(child));
+	EXPECT_EQ(W_EXITCODE(6, 0), handled);
+}
+
+TEST(generated_code_makes_system_calls)
+{
+	/* mov %edi, %eax; syscall; ret */
+	long (*call)(long number) = GENERATED("\x89\xf8\x0f\x05\xc3");
+
+	for (int round = 0; round < 3; round++)
+		EXPECT_EQ(getpid(), call(SYS_getpid));
+	EXPECT_TRUE(is_watched());
+}
+
+TEST(signals_come_at_any_point_of_a_lapse)
+{
+	void (*nothing)(void) = GENERATED("\xc3");
+
+	start_storm();
+	for (long round = 0; handled < storm_length(); round++) {
+		nothing();
+		if (round % 2)
+			getppid();
+		ATTEMPT();
+	}
+	EXPECT_TRUE(is_watched());
+}
+
+static void weather_storm(int signal __maybe_unused, siginfo_t *info __maybe_unused, void *context)
+{
+	const ucontext_t before = *(ucontext_t *)context;
+
+	page = __builtin_frame_address(0);
+	start_storm();
+	while (handled < storm_length())
+		ATTEMPT();
+	note(WATCHED, !memcmp(&before.uc_mcontext, &((ucontext_t *)context)->uc_mcontext,
+			      sizeof(before.uc_mcontext)));
+}
+
+TEST(signals_spare_the_frames_of_a_running_handler)
+{
+	handle(SIGUSR1, weather_storm, 0);
+	raise(SIGUSR1);
+	EXPECT_EQ(1, peek(WATCHED));
+}
+
+TEST(signals_spare_them_on_the_programs_own_signal_stack)
+{
+	stack_t stack = { .ss_sp = heap_pages(1 << 16), .ss_size = 1 << 16 }, after;
+
+	ASSERT_EQ(0, sigaltstack(&stack, NULL));
+	handle(SIGUSR1, weather_storm, SA_ONSTACK);
+	raise(SIGUSR1);
+	EXPECT_EQ(1, peek(WATCHED));
+	EXPECT_LT((size_t)(page - (char *)stack.ss_sp), stack.ss_size);
+	ASSERT_EQ(0, sigaltstack(NULL, &after));
+	EXPECT_EQ(stack.ss_sp, after.ss_sp);
 }
 
 static void use_bad_buffers(void)
