@@ -2,6 +2,9 @@
 /* Encoding. */
 #include "asm.h"
 
+#define MODRM_REG_SHIFT 3
+#define MODRM_SIB_OFFSET_SIZE 6
+
 static bool encode(uint8_t **at, const ZydisEncoderRequest *request)
 {
 	ZyanUSize length = ZYDIS_MAX_INSTRUCTION_LENGTH;
@@ -12,6 +15,22 @@ static bool encode(uint8_t **at, const ZydisEncoderRequest *request)
 	return true;
 }
 
+/*
+ * Zydis would give a move between RAX and a field the form with an address-size prefix, which
+ * Intel's decoders stall on and valgrind gets wrong. So it is shown RCX, and the ModRM is mended.
+ */
+static bool disguise_rax(ZydisEncoderRequest *request)
+{
+	unsigned int reg = request->operands[0].type == ZYDIS_OPERAND_TYPE_MEMORY;
+	const ZydisEncoderOperand *other = &request->operands[!reg];
+
+	if (request->mnemonic != ZYDIS_MNEMONIC_MOV || other->type != ZYDIS_OPERAND_TYPE_MEMORY ||
+	    other->mem.base || other->mem.index || gpr_of(request->operands[reg].reg.value) != RAX)
+		return false;
+	request->operands[reg].reg.value += RCX;
+	return true;
+}
+
 void asm_insn(uint8_t **at, ZydisMnemonic mnemonic, const struct operand *operands, size_t count)
 {
 	ZydisEncoderRequest request = {
@@ -19,14 +38,18 @@ void asm_insn(uint8_t **at, ZydisMnemonic mnemonic, const struct operand *operan
 		.mnemonic = mnemonic,
 		.operand_count = count,
 	};
+	bool disguised;
 
 	for (size_t i = 0; i < count; i++) {
 		request.operands[i] = operands[i].zydis;
 		request.prefixes |= operands[i].segment;
 	}
+	disguised = disguise_rax(&request);
 	if (!encode(at, &request))
 		die("Zydis cannot encode the translator's %s; this is a bug",
 		    ZydisMnemonicGetString(mnemonic));
+	if (disguised)
+		(*at)[-MODRM_SIB_OFFSET_SIZE] ^= RCX << MODRM_REG_SHIFT;
 }
 
 void asm_bytes(uint8_t **at, const void *bytes, size_t count)
