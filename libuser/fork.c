@@ -85,7 +85,8 @@ bool fork_repair(void)
 	if (guarding())
 		guard_restore();
 	threads_forget_others();
-	lazy_start(lazy_allowed);
+	lazy_restart(&thread->cache.filled);
+	solo_restart();
 	if (watching)
 		watch_restart(thread);
 	log_forget_stock();

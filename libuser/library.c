@@ -93,6 +93,8 @@ static void start(void)
 	}
 	trace_start();
 	lazy_start(!guarding() && !options.hit_rates);
+	solo_allowed = options.solo && lazy_allowed && !options.timing;
+	bare_allowed = !needs.linked && !watching;
 	if (options.timing)
 		timing_start();
 	malloc_start();

@@ -87,6 +87,7 @@ WORD_OPTION(fastpath, switches)
 WORD_OPTION(bypass, switches)
 WORD_OPTION(hit_rates, switches)
 WORD_OPTION(timing, switches)
+WORD_OPTION(solo, switches)
 WORD_OPTION(pessimistic, reads)
 WORD_OPTION(preload, switches)
 WORD_OPTION(rtm, rtm_choices)
@@ -434,6 +435,15 @@ const struct option_spec option_specs[] = {
 		.spell = spell_pessimistic,
 	},
 	{
+		.name = "solo",
+		.variable = "HTMEMU_SOLO",
+		.syntax = "on|off",
+		.help = "look for no conflicts while a process has only one thread",
+		.takes = "on or off",
+		.parse = parse_solo,
+		.spell = spell_solo,
+	},
+	{
 		.name = "timing",
 		.variable = "HTMEMU_TIMING",
 		.syntax = "on|off",
@@ -586,6 +596,7 @@ int options_read(struct options *options, char error[OPTION_ERROR_SIZE])
 		.cache_ways = 4,
 		.line_limit = 4,
 		.bypass = true,
+		.solo = true,
 		.preload = true,
 		.inject_status = RTM_CONFLICT | RTM_RETRY,
 		.seed = 1,

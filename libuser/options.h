@@ -67,7 +67,7 @@ struct options {
 	unsigned int task_queue, commit_queue; /* entries for each worker */
 	unsigned int cache_kb, cache_ways;
 	unsigned int line_limit; /* 0 for none */
-	bool bypass, hit_rates, timing;
+	bool bypass, hit_rates, timing, solo;
 	bool pessimistic; /* reads */
 	bool preload;
 	enum rtm_choice rtm;

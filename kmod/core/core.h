@@ -63,6 +63,13 @@ static inline bool core_interrupted(void)
 }
 #endif
 
+/* The benchmarks build a library without it, to see what it costs flat programs. */
+#ifdef FLAT_ONLY
+#define NESTING false
+#else
+#define NESTING true
+#endif
+
 #define HTMEMU_FLAGS ((1ULL << HTMEMU_CAUSE_SHIFT) - 1)
 
 /* Loops over the TIDs whose bits are set in @bits, which is word @word of a vector. */
@@ -80,10 +87,26 @@ static inline __u32 core_nr_words(const struct core *core)
 	return core_load(&core->state->top_word) % HTMEMU_FV_WORDS + 1;
 }
 
+/* A scan is good only if this is the same after it. */
+static inline __u64 core_merges(const struct core *core)
+{
+	return NESTING ? core_load(&core->state->merges) : 0;
+}
+
 /* Within its word of a vector. */
 static inline __u64 tid_bit(__u32 tid)
 {
 	return 1ULL << (tid % 64);
+}
+
+/* One word of the TIDs that are neither @tid nor its ancestors. */
+static inline __u64 core_strangers(const struct core *core, __u32 tid, __u32 word)
+{
+	const struct htmemu_state *state = core->state;
+	__u64 self = word == tid / 64 ? tid_bit(tid) : 0;
+
+	return core_load(&state->used[word]) &
+	       ~(NESTING ? core_load(&state->tmb[tid % HTMEMU_NR_TIDS].fv[word]) : self);
 }
 
 static inline bool tid_in(const __u64 *vector, __u32 tid)
@@ -116,6 +139,10 @@ int core_exec(const struct core *core, struct htmemu_insn *insn, __u64 thread);
 int core_alloc(const struct core *core, __u32 highest);
 void core_begin(const struct core *core, __u32 tid, __u32 parent, __u64 flags);
 void core_end(const struct core *core, __u32 tid);
+/* For a TMB whose last transaction had no family. A process with one thread needs no @fence. */
+void core_begin_again(const struct core *core, __u32 tid, __u64 flags, bool fence);
+/* For a TMB whose signatures are empty. */
+void core_end_unused(const struct core *core, __u32 tid);
 /* Aborts the transaction whose state word was @state. False if the word has changed since. */
 bool core_doom(const struct core *core, __u32 tid, __u64 state, __u32 ctid,
 	       enum htmemu_abort cause);

@@ -176,6 +176,17 @@ static void remember_size(struct htmemu_sig *shared)
 	core_store(&shared->recent_count, count > faded ? count : faded);
 }
 
+static __attribute__((__noinline__)) void wipe(const struct core *core, struct htmemu_sig *shared,
+					       __u64 offset)
+{
+	const struct signature sig = { core, shared, offset };
+
+	if (core->filter.kind == HTMEMU_FILTER_BLOOM)
+		clear_words(&sig, bloom_words(&sig));
+	else
+		exact_wrap(&sig);
+}
+
 void sig_reset(struct signature sig)
 {
 	__u64 head = core_load(&sig.shared->head);
@@ -187,10 +198,8 @@ void sig_reset(struct signature sig)
 	core_store(&sig.shared->head, head);
 	remember_size(sig.shared);
 	core_store(&sig.shared->count, 0);
-	if (sig.core->filter.kind == HTMEMU_FILTER_BLOOM)
-		clear_words(&sig, bloom_words(&sig));
-	else if (!head_tag(head))
-		exact_wrap(&sig);
+	if (sig.core->filter.kind == HTMEMU_FILTER_BLOOM || !head_tag(head))
+		wipe(sig.core, sig.shared, sig.offset);
 }
 
 void sig_release(struct signature sig, __u64 line)

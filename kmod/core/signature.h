@@ -148,6 +148,11 @@ static __always_inline void sig_insert(struct signature sig, __u64 line)
 	__u32 count = core_load(&sig.shared->count);
 	__u32 word;
 
+	if (!(__u8)head && sig.core->filter.kind == HTMEMU_FILTER_EXACT &&
+	    core_load(&sig.shared->recent_count) < 1U << (SIG_MIN_ORDER - 2)) {
+		head |= SIG_MIN_ORDER;
+		core_store(&sig.shared->head, head);
+	}
 	if (head_has_table(head) && count < 1U << ((__u8)head - 2)) {
 		enum sig_probe probe = exact_probe(&sig, head, line, &word);
 
@@ -171,14 +176,11 @@ void sig_merge(struct signature to, struct signature from, __u64 address, __u64 
 static __always_inline bool core_unopposed(const struct core *core, __u32 tid, __u64 line,
 					   enum htmemu_access access)
 {
-	const struct htmemu_state *state = core->state;
-	__u64 merges = core_load(&state->merges);
+	__u64 merges = core_merges(core);
 	__u32 other, words = core_nr_words(core);
 
 	for (__u32 word = 0; word < words; word++) {
-		__u64 family = core_load(&core_tmb(core, tid)->fv[word]);
-
-		for_each_tid(other, word, core_load(&state->used[word]) & ~family) {
+		for_each_tid(other, word, core_strangers(core, tid, word)) {
 			if (sig_contains(sig_of(core, other, HTMEMU_WRITE), line))
 				return false;
 			if (access == HTMEMU_WRITE &&
@@ -186,7 +188,7 @@ static __always_inline bool core_unopposed(const struct core *core, __u32 tid, _
 				return false;
 		}
 	}
-	return core_load(&state->merges) == merges;
+	return core_merges(core) == merges;
 }
 
 #endif

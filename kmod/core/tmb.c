@@ -117,39 +117,88 @@ static void inherit_doom(const struct core *core, __u32 tid)
 	}
 }
 
-void core_begin(const struct core *core, __u32 tid, __u32 parent, __u64 flags)
+static __u64 next_incarnation(const struct htmemu_tmb *tmb)
+{
+	return ((core_load(&tmb->state) >> HTMEMU_INCARNATION_SHIFT) + 1)
+	       << HTMEMU_INCARNATION_SHIFT;
+}
+
+/* A full barrier: whoever misses this transaction has made its own change visible to it. */
+static void activate(struct htmemu_tmb *tmb, __u64 flags)
+{
+	(void)__atomic_exchange_n(&tmb->state, next_incarnation(tmb) | STARTING_FLAGS | flags,
+				  __ATOMIC_SEQ_CST);
+}
+
+static void set_level(struct htmemu_tmb *tmb, __u32 level)
+{
+	core_store(&tmb->level, level);
+	core_store(&tmb->nested, 0);
+	core_store(&tmb->shared, 0);
+}
+
+static void make_top_level(struct htmemu_tmb *tmb, __u32 tid)
+{
+	if (NESTING) {
+		_Pragma("GCC unroll 8") for (__u32 word = 0; word < HTMEMU_FV_WORDS; word++)
+			core_store(&tmb->fv[word], 0);
+		set_level(tmb, 1);
+	}
+	core_store(&tmb->fv[tid / 64 % HTMEMU_FV_WORDS], tid_bit(tid));
+}
+
+static __attribute__((__noinline__)) void begin_child(const struct core *core, __u32 tid,
+						      __u32 parent, __u64 flags)
 {
 	struct htmemu_tmb *above = core_tmb(core, parent);
 	struct htmemu_tmb *tmb = core_tmb(core, tid);
-	__u64 incarnation = (core_load(&tmb->state) >> HTMEMU_INCARNATION_SHIFT) + 1;
-	bool nested = parent != HTMEMU_ROOT;
 
 	for (__u32 word = 0; word < HTMEMU_FV_WORDS; word++) {
-		__u64 self = word == tid / 64 ? 1ULL << (tid % 64) : 0;
+		__u64 self = word == tid / 64 ? tid_bit(tid) : 0;
 
-		core_store(&tmb->fv[word], self | (nested ? ancestors_in(core, parent, word) : 0));
+		core_store(&tmb->fv[word], self | ancestors_in(core, parent, word));
 	}
-	core_store(&tmb->level, nested ? core_load(&above->level) + 1 : 1);
-	core_store(&tmb->nested, 0);
-	core_store(&tmb->shared, 0);
-	if (nested && !core_load(&above->nested))
+	set_level(tmb, core_load(&above->level) + 1);
+	if (!core_load(&above->nested))
 		core_store(&above->nested, 1);
-
-	/* A full barrier: whoever misses this transaction has made its own change visible to it. */
-	(void)__atomic_exchange_n(&tmb->state,
-				  incarnation << HTMEMU_INCARNATION_SHIFT | STARTING_FLAGS | flags,
-				  __ATOMIC_SEQ_CST);
-	if (nested)
-		inherit_doom(core, tid);
+	activate(tmb, flags);
+	inherit_doom(core, tid);
 }
 
-void core_end(const struct core *core, __u32 tid)
+void core_begin(const struct core *core, __u32 tid, __u32 parent, __u64 flags)
+{
+	struct htmemu_tmb *tmb = core_tmb(core, tid);
+
+	if (NESTING && parent != HTMEMU_ROOT) {
+		begin_child(core, tid, parent, flags);
+		return;
+	}
+	make_top_level(tmb, tid);
+	activate(tmb, flags);
+}
+
+void core_begin_again(const struct core *core, __u32 tid, __u64 flags, bool fence)
+{
+	struct htmemu_tmb *tmb = core_tmb(core, tid);
+
+	if (fence)
+		activate(tmb, flags);
+	else
+		core_store(&tmb->state, next_incarnation(tmb) | STARTING_FLAGS | flags);
+}
+
+void core_end_unused(const struct core *core, __u32 tid)
 {
 	struct htmemu_tmb *tmb = core_tmb(core, tid);
 	__u64 incarnation = core_load(&tmb->state) >> HTMEMU_INCARNATION_SHIFT;
 
-	sig_reset(sig_of(core, tid, HTMEMU_WRITE));
-	sig_reset(sig_of(core, tid, HTMEMU_READ));
 	/* May overwrite an abort that came after the commit point, and so too late. */
 	core_store(&tmb->state, incarnation << HTMEMU_INCARNATION_SHIFT);
+}
+
+void core_end(const struct core *core, __u32 tid)
+{
+	sig_reset(sig_of(core, tid, HTMEMU_WRITE));
+	sig_reset(sig_of(core, tid, HTMEMU_READ));
+	core_end_unused(core, tid);
 }

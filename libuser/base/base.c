@@ -40,7 +40,7 @@ void caution(const char *format, ...)
 	va_end(args);
 }
 
-void die(const char *format, ...)
+NOINLINE void die(const char *format, ...)
 {
 	va_list args;
 

@@ -22,6 +22,9 @@
 #define unlikely(x) __builtin_expect(!!(x), 0)
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define UNUSED __attribute__((unused))
+/* For the few hot functions, and for the rare paths that would otherwise be inlined into them. */
+#define FLATTEN __attribute__((flatten))
+#define NOINLINE __attribute__((noinline))
 #define EXPORT __attribute__((visibility("default")))
 /* For code that a signal handler on the same thread looks at. */
 #define compiler_barrier() __asm__ volatile("" ::: "memory")

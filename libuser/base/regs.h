@@ -32,6 +32,14 @@ struct regs {
 	uint64_t flags;
 };
 
+/* An assignment would be a loop over bytes. */
+static inline void regs_copy(struct regs *to, const struct regs *from)
+{
+	_Pragma("GCC unroll 16") for (unsigned int gpr = 0; gpr < NR_GPRS; gpr++)
+		to->gpr[gpr] = from->gpr[gpr];
+	to->flags = from->flags;
+}
+
 static inline greg_t *context_gpr(ucontext_t *context, unsigned int gpr)
 {
 	static const uint8_t places[NR_GPRS] = { REG_RAX, REG_RCX, REG_RDX, REG_RBX,

@@ -15,7 +15,7 @@ void vectors_start(void)
 	has_xsave = ecx & bit_OSXSAVE;
 }
 
-void vectors_save(struct vectors *vectors)
+NOINLINE void vectors_save(struct vectors *vectors)
 {
 	if (has_xsave)
 		__asm__ volatile("xsave64 %0"
@@ -26,7 +26,7 @@ void vectors_save(struct vectors *vectors)
 		__asm__ volatile("fxsave64 %0" : "=m"(*vectors) : : "memory");
 }
 
-void vectors_restore(const struct vectors *vectors)
+NOINLINE void vectors_restore(const struct vectors *vectors)
 {
 	if (has_xsave)
 		__asm__ volatile("xrstor64 %0" ::"m"(*vectors), "a"(COMPONENTS), "d"(0) : "memory");

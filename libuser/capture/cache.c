@@ -14,7 +14,7 @@
 #define BUCKET_BITS 12
 #define CODE_ALIGNMENT 16
 #define NR_LANDMARKS (1 << 22)
-#define KEY_SHIFT 4
+#define KEY_SHIFT 5
 
 /* Kept in the cold part. */
 struct translation {
@@ -61,7 +61,8 @@ static bool skips_open_zones(enum variant variant)
 
 static uint64_t key_of(uintptr_t pc, enum variant variant)
 {
-	return pc << KEY_SHIFT | skips_open_zones(variant) << 3 | current->tracer.on << 2 | variant;
+	return pc << KEY_SHIFT | current->solo << 4 | skips_open_zones(variant) << 3 |
+	       current->tracer.on << 2 | variant;
 }
 
 static struct translation **bucket_of(uint64_t key)
@@ -99,6 +100,7 @@ static const uint8_t *translate(uintptr_t pc, enum variant variant)
 	emitter.variant = variant;
 	emitter.hot = (uint8_t *)align_up((uintptr_t)emitter.hot, CODE_ALIGNMENT);
 	emitter.traced = current->tracer.on;
+	emitter.solo = current->solo;
 	emitter.skips_open_zones = skips_open_zones(variant);
 	before = emitter;
 	code = emit_region(&emitter, &region);

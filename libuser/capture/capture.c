@@ -42,15 +42,22 @@ void capture_retire(struct thread *thread)
 	trap_retire(thread);
 }
 
+static NOINLINE void forget_jumps(uint64_t *keys, uintptr_t *codes)
+{
+	for (size_t i = 0; i < JUMP_CACHE_SIZE; i++)
+		keys[i] = codes[i] = 0;
+}
+
 void capture_refresh(struct thread *thread)
 {
-	uint64_t generation = 2 * core_load(&code_generation) + thread->tracer.on;
+	uint64_t generation = 4 * core_load(&code_generation) + 2 * thread->solo +
+			      thread->tracer.on;
 
-	if (likely(thread->code_generation == generation))
+	if (likely(thread->code_generation == generation) || !thread->txn ||
+	    thread->scope->mode == MODE_BARRIERS)
 		return;
 	thread->code_generation = generation;
-	for (size_t i = 0; i < JUMP_CACHE_SIZE; i++)
-		thread->jump_keys[i] = thread->jump_codes[i] = 0;
+	forget_jumps(thread->jump_keys, thread->jump_codes);
 }
 
 void capture_refresh_watched(struct thread *thread)
@@ -62,8 +69,7 @@ void capture_refresh_watched(struct thread *thread)
 	if (likely(watch->code_generation == generation))
 		return;
 	watch->code_generation = generation;
-	for (size_t i = 0; i < JUMP_CACHE_SIZE; i++)
-		watch->jump_keys[i] = watch->jump_codes[i] = 0;
+	forget_jumps(watch->jump_keys, watch->jump_codes);
 }
 
 static bool can_use_stack(const struct thread *thread, const struct txn *txn)

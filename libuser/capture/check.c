@@ -268,11 +268,35 @@ static void look_up_write(uint8_t **at, const struct check *check, uint8_t **mis
 	ASM(miss, ADD, r64(address), FIELD_AT(cache.write[0].tag, entry, NO_INDEX));
 }
 
+/* Returns the jump that is taken if the line may have been announced. */
+static uint8_t *mark_if_careful(uint8_t **at, int address, int other)
+{
+	struct operand mark = sized(FIELD_AT(cache.filled.marks, other, NO_INDEX), 1);
+	uint8_t *carefree, *announced;
+
+	ASM(at, CMP, sized(FIELD(cache.filled.careful), 1), imm(0));
+	carefree = asm_jump(at, IF_EQUAL, *at);
+	ASM(at, MOV, r32(other), r32(address));
+	ASM(at, SHR, r32(other), imm(HTMEMU_LINE_SHIFT));
+	ASM(at, AND, r32(other), imm(NR_MARKS - 1));
+	mark.segment |= ZYDIS_ATTRIB_HAS_LOCK;
+	ASM(at, OR, mark, imm(1));
+	ASM(at, MOV, r32(other), r32(address));
+	ASM(at, SHR, r32(other), imm(HTMEMU_LINE_SHIFT - 2));
+	ASM(at, AND, r32(other), imm((NR_ANNOUNCEMENTS - 1) * sizeof(*announcements)));
+	ASM(at, ADD, r64(other), FIELD(cache.filled.announcements));
+	ASM(at, CMP, mem(other, NO_INDEX, 0, 0, sizeof(*announcements)), imm(0));
+	announced = asm_jump(at, IF_NOT_EQUAL, *at);
+	ASM(at, MOV, r32(other), int_field(FIELD(cache.filled.count)));
+	asm_aim(carefree, *at);
+	return announced;
+}
+
 /* lazy_read() and cache_set_read(). Goes on to the miss handler if the line cannot be listed. */
 static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 {
 	int address = check->loan.gpr[0], other = check->loan.gpr[1];
-	uint8_t *diverted = NULL, *uncovered = NULL, *crosses, *off, *asked;
+	uint8_t *diverted = NULL, *uncovered = NULL, *announced = NULL, *crosses, *off, *asked;
 
 	if (process_policy->buffering) {
 		ASM(at, MOV, r32(other), r32(address));
@@ -294,6 +318,8 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 	ASM(at, MOV, FIELD_AT(cache.filled.lines, NO_INDEX, other), r64(address));
 	ASM(at, INC, r32(other));
 	ASM(at, MOV, int_field(FIELD(cache.filled.count)), r32(other));
+	if (process_policy->is_passive)
+		announced = mark_if_careful(at, address, other);
 	ASM(at, CMP, r32(other), int_field(FIELD(cache.filled.state)));
 	asked = asm_jump(at, IF_GREATER, *at);
 
@@ -306,6 +332,8 @@ static void read_lazily(uint8_t **at, const struct check *check, uint8_t *back)
 		asm_aim(diverted, *at);
 	if (uncovered)
 		asm_aim(uncovered, *at);
+	if (announced)
+		asm_aim(announced, *at);
 	asm_aim(crosses, *at);
 	asm_aim(off, *at);
 	asm_aim(asked, *at);
@@ -446,6 +474,8 @@ static bool needs_check(const struct emitter *emitter, const struct insn *insn)
 	const ZydisDecodedOperandMem *operand = &insn->memory->mem;
 	bool simple_read = !(insn->access & ~MISS_SIZE);
 
+	if (emitter->solo && !(insn->access & MISS_WRITE) && !saves_state(insn))
+		return false;
 	if (is_in_frame(insn) && emitter->variant == WATCHED)
 		return !is_fence(insn) && !saves_state(insn);
 	if (is_in_frame(insn))

@@ -253,6 +253,21 @@ static void note_special(struct insn *insn)
 	}
 }
 
+/* The slot is read-only by now, and the library is never unloaded. */
+static void see_through_got(struct insn *insn)
+{
+	uintptr_t slot;
+
+	if (!insn->memory || insn->memory->mem.base != ZYDIS_REGISTER_RIP ||
+	    (insn->kind != KIND_CALL && insn->kind != KIND_JUMP))
+		return;
+	slot = next_pc(insn) + insn->memory->mem.disp.value;
+	if (is_constant(slot, sizeof(uintptr_t)) && is_gate(*(const uintptr_t *)slot)) {
+		insn->target = *(const uintptr_t *)slot;
+		insn->memory = NULL;
+	}
+}
+
 static bool analyse(struct insn *insn)
 {
 	const ZydisDecodedOperand *first = &insn->operands[0];
@@ -275,6 +290,7 @@ static bool analyse(struct insn *insn)
 	if (insn->decoded.operand_count && first->type == ZYDIS_OPERAND_TYPE_IMMEDIATE &&
 	    first->imm.is_relative)
 		insn->target = next_pc(insn) + first->imm.value.s;
+	see_through_got(insn);
 	return insn->kind == KIND_PLAIN || insn->decoded.operand_width != 16;
 }
 

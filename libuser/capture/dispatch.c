@@ -133,21 +133,29 @@ static uintptr_t link_to(struct thread *thread, const struct exit *exit)
 	return code;
 }
 
-static uintptr_t look_up(struct thread *thread, uint64_t key)
+static NOINLINE uintptr_t fill_jump(struct thread *thread, uint64_t key, uint64_t *key_at,
+				    uintptr_t *code_at)
 {
-	bool watched = thread->mode == MODE_WATCHED;
-	uint64_t *keys = watched ? thread->watch.jump_keys : thread->jump_keys;
-	uintptr_t *codes = watched ? thread->watch.jump_codes : thread->jump_codes, code;
+	uintptr_t code = thread->mode == MODE_WATCHED ?
+				 enter(thread, key, WATCHED) :
+				 enter(thread, (int64_t)key >> 1, key & 1 ? INNER : OUTER);
 
-	if (keys[key % JUMP_CACHE_SIZE] == key)
-		return codes[key % JUMP_CACHE_SIZE];
-	code = watched ? enter(thread, key, WATCHED) :
-			 enter(thread, (int64_t)key >> 1, key & 1 ? INNER : OUTER);
 	if (in_code_cache(code)) {
-		keys[key % JUMP_CACHE_SIZE] = key;
-		codes[key % JUMP_CACHE_SIZE] = code;
+		*key_at = key;
+		*code_at = code;
 	}
 	return code;
+}
+
+static __always_inline uintptr_t look_up(struct thread *thread, uint64_t key)
+{
+	bool watched = thread->mode == MODE_WATCHED;
+	size_t index = key % JUMP_CACHE_SIZE;
+	uint64_t *key_at = watched ? &thread->watch.jump_keys[index] : &thread->jump_keys[index];
+	uintptr_t *code_at = watched ? &thread->watch.jump_codes[index] :
+				       &thread->jump_codes[index];
+
+	return *key_at == key ? *code_at : fill_jump(thread, key, key_at, code_at);
 }
 
 uintptr_t capture_code_for(struct thread *thread, uintptr_t pc)
@@ -211,7 +219,7 @@ static uintptr_t run_unchecked(struct thread *thread, const struct exit *exit)
 	return (uintptr_t)exit->resume;
 }
 
-static uintptr_t handle(struct thread *thread, struct regs *regs, const struct exit *exit)
+static NOINLINE uintptr_t handle(struct thread *thread, struct regs *regs, const struct exit *exit)
 {
 	switch (exit->reason) {
 	case EXIT_LINK:
@@ -230,8 +238,6 @@ static uintptr_t handle(struct thread *thread, struct regs *regs, const struct e
 		return resume(thread, exit);
 	case EXIT_STRING:
 		return run_string(thread, regs, exit);
-	case EXIT_SPECIAL:
-		return run_special(thread, regs, exit);
 	case EXIT_VECTORS:
 		rtm_before_vectors(thread);
 		return (uintptr_t)exit->resume;
@@ -248,7 +254,8 @@ static uintptr_t handle(struct thread *thread, struct regs *regs, const struct e
 void capture_exit(struct thread *thread, struct regs *regs, const struct exit *exit)
 {
 	thread->tracer.ip = exit->pc;
-	thread->next = handle(thread, regs, exit);
+	thread->next = exit->reason == EXIT_SPECIAL ? run_special(thread, regs, exit) :
+						      handle(thread, regs, exit);
 }
 
 void capture_leave(struct thread *thread)

@@ -3,6 +3,9 @@
 #include "emit.h"
 #include "runtime/gates.h"
 
+/* No two stacks' live frames are nearer than this. */
+#define SURELY_SAME_STACK 256
+
 void emit_exit(uint8_t **at, const struct emitter *emitter, struct exit exit)
 {
 	if (exit.reason != EXIT_LINK)
@@ -302,6 +305,20 @@ static bool emit_plain(struct emitter *emitter, const struct insn *insn)
 	return true;
 }
 
+/* A gate is a function of the ABI's, so RAX and the flags are dead. */
+static void emit_gate(struct emitter *emitter, const struct insn *insn)
+{
+	if (emitter->variant == OUTER && insn->pc == (uintptr_t)commit_gate) {
+		ASM(&emitter->hot, LEA, r64(RAX), mem(RSP, NO_INDEX, 0, -1, 8));
+		ASM(&emitter->hot, SUB, r64(RAX), FIELD(floor));
+		ASM(&emitter->hot, CMP, r64(RAX), imm(SURELY_SAME_STACK));
+		asm_jump(&emitter->hot, IF_CARRY, commit_below_floor);
+	}
+	if (emitter->variant == OUTER)
+		emit_floor_check(emitter, insn);
+	asm_jump(&emitter->hot, ALWAYS, (const void *)insn->pc);
+}
+
 static bool emit_insn(struct emitter *emitter, const struct insn *insn)
 {
 	if (insn->polls || (insn->moves_stack && is_revocable(emitter)))
@@ -339,9 +356,7 @@ static bool emit_insn(struct emitter *emitter, const struct insn *insn)
 					 .special = insn->special });
 		return true;
 	case KIND_GATE:
-		if (emitter->variant == OUTER)
-			emit_floor_check(emitter, insn);
-		asm_jump(&emitter->hot, ALWAYS, (const void *)insn->pc);
+		emit_gate(emitter, insn);
 		return true;
 	default:
 		return false;

@@ -20,6 +20,7 @@ struct emitter {
 	const uint8_t *origin; /* of their offsets */
 	enum variant variant;
 	bool traced;
+	bool solo;
 	bool skips_open_zones;
 	bool vectors_kept; /* since the last instruction that can be jumped to */
 };

@@ -69,6 +69,8 @@ static uint32_t live_before(const struct insn *insn)
 {
 	uint32_t after = 0;
 
+	if (insn->kind == KIND_GATE)
+		return ALL_GPRS;
 	if (!falls_through(insn) && !has_local_target(insn))
 		return EVERYTHING;
 	if (falls_through(insn))

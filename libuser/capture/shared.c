@@ -57,7 +57,7 @@ void shared_end(void)
 	core_store(&version, version + 1);
 }
 
-bool memory_is_shared(struct range range)
+static NOINLINE bool is_listed(struct range range)
 {
 	for (unsigned int round = 0;; wait_once(&round)) {
 		uint32_t seen = core_load(&version);
@@ -69,4 +69,12 @@ bool memory_is_shared(struct range range)
 		if (likely(seen % 2 == 0 && core_load(&version) == seen))
 			return found;
 	}
+}
+
+bool memory_is_shared(struct range range)
+{
+	uint32_t seen = core_load(&version);
+
+	return (seen % 2 || core_load(&list.count) || core_load(&version) != seen) &&
+	       is_listed(range);
 }

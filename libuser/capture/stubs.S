@@ -6,6 +6,8 @@
 #include "runtime/linkage.inc"
 
 #define PR_SET_SYSCALL_USER_DISPATCH 59
+#define DIRECTION_BIT 0x400
+#define OVERFLOW_BIT 0x800
 #define CLOBBERED_SIZE 72
 
 .macro push_clobbered
@@ -29,10 +31,14 @@
 	cld
 .endm
 
-.macro pop_regs
+.macro pop_gprs
 .irp reg, rax, rcx, rdx, rbx, rbp, rbp, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15
 	pop	%\reg
 .endr
+.endm
+
+.macro pop_regs
+	pop_gprs
 	popfq
 .endm
 
@@ -77,7 +83,19 @@
 	mov	%rsp, %rsi
 	mov	REGS_SIZE(%rsp), %rdx
 	call	capture_exit
-1:	pop_regs
+1:	/* POPF is slow, and is needed only if the program had set the direction flag. */
+	testl	$DIRECTION_BIT, REGS_FLAGS(%rsp)
+	jnz	2f
+	mov	REGS_FLAGS(%rsp), %eax
+	xchg	%al, %ah
+	and	$OVERFLOW_BIT >> 8, %al
+	/* Overflows just if AL is not 0. */
+	add	$0x7f, %al
+	sahf
+	pop_gprs
+	mov	%gs:THREAD_USER_SP, %rsp
+	jmp	*%gs:THREAD_NEXT
+2:	pop_regs
 	mov	%gs:THREAD_USER_SP, %rsp
 	jmp	*%gs:THREAD_NEXT
 	label	exit_return

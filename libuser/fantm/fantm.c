@@ -8,7 +8,7 @@
  * Undoing and merging make no requests: the lines are already held. So neither can be nacked, which
  * is the cure for both deadlocks of section 4.3.
  */
-#include "runtime/runtime.h"
+#include "runtime/contest.h"
 
 /* Nacks in a row after which the ancestors that may be part of a livelock are doomed (4.2). */
 #define DOOM_PERIOD 4
@@ -36,15 +36,16 @@ static void wait_for_change(struct thread *thread, uint32_t holder, unsigned int
 }
 
 static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t line,
-					      enum htmemu_access access, uint32_t response)
+					      enum htmemu_access access)
 {
 	unsigned int round = 0;
 	bool nacked = false;
+	uint32_t response;
 
-	lazy_stop(&thread->cache.filled, true);
-	while (response != HTMEMU_ACK) {
+	while ((response = machine_fetch(&thread->cpu, thread->tid, line, access)) != HTMEMU_ACK) {
 		uint32_t holder = HTMEMU_RESPONDER(response);
 
+		lazy_stop(&thread->cache.filled, true);
 		if (HTMEMU_VERDICT(response) == HTMEMU_NACK) {
 			if (!nacked)
 				count(&thread->cpu, COUNT_NACKS);
@@ -56,36 +57,17 @@ static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t l
 					     holder, HTMEMU_ABORT_NACKED);
 		}
 		wait_for_change(thread, holder, &round);
-		response = machine_fetch(&thread->cpu, thread->tid, line, access);
 	}
-}
-
-static __always_inline void request(struct thread *thread, uintptr_t line,
-				    enum htmemu_access access)
-{
-	uint32_t tid = thread->tid, response;
-
-	machine_insert(&thread->cpu, tid, line, access);
-	if (access == HTMEMU_WRITE && lazy_allowed)
-		lazy_stop_others(&thread->cache.filled, tid);
-	response = machine_fetch(&thread->cpu, tid, line, access);
-	if (unlikely(response != HTMEMU_ACK))
-		contend(thread, line, access, response);
-	/* After the request's fence, so a writer that found no stores here can rely on none. */
-	abort_if_doomed(thread);
 }
 
 static void acquire_to_read(struct thread *thread, uintptr_t line)
 {
-	if (!request_lazily(thread, line))
-		request(thread, line, HTMEMU_READ);
+	request_or_contend(thread, line, HTMEMU_READ, contend);
 }
 
 static void acquire_to_write(struct thread *thread, uintptr_t line)
 {
-	/* A doomed writer's request would only abort others. */
-	abort_if_doomed(thread);
-	request(thread, line, HTMEMU_WRITE);
+	request_or_contend(thread, line, HTMEMU_WRITE, contend);
 }
 
 /* The highest ancestor that is not also the holder's has lines that the holder may be after. */
@@ -118,6 +100,7 @@ static void back_off(struct thread *thread, struct attempt *attempt, enum htmemu
 
 const struct policy fantm_policy = {
 	.self_contained = true,
+	.is_passive = true,
 	.acquire = { [HTMEMU_READ] = acquire_to_read, [HTMEMU_WRITE] = acquire_to_write },
 	.version = eager_version,
 	.commit = eager_commit,

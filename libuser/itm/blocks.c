@@ -86,6 +86,21 @@ static bool can_use_barriers(const struct thread *thread, uint32_t properties)
 	       !thread->policy->buffering;
 }
 
+static bool begin_bare(struct thread *thread, uint32_t properties)
+{
+	const uint32_t wanted = ITM_HAS_PLAIN_CODE | ITM_NEVER_CANCELS | ITM_STAYS_REVOCABLE;
+	struct txn *txn;
+
+	if ((properties & wanted) != wanted)
+		return false;
+	txn = bare_begin(thread);
+	if (txn) {
+		txn->ops = &block_ops;
+		*block_of(txn) = (struct block){ .properties = properties };
+	}
+	return txn;
+}
+
 static void begin(struct thread *thread, uint32_t properties, struct attempt attempt,
 		  const struct checkpoint *checkpoint)
 {
@@ -95,7 +110,8 @@ static void begin(struct thread *thread, uint32_t properties, struct attempt att
 		attempt.flags |= BEGIN_BARRIERS | BEGIN_IN_PLACE;
 	if (unlikely(properties & ITM_GOES_IRREVOCABLE))
 		attempt.flags |= BEGIN_SERIAL;
-	txn = txn_create(thread, attempt, checkpoint);
+	txn = txn_create(thread, attempt);
+	txn->scope.checkpoint = *checkpoint;
 	txn->ops = &block_ops;
 	*block_of(txn) = (struct block){ .properties = properties };
 	txn_start(thread, txn);
@@ -108,7 +124,8 @@ static uint32_t choose_code(const struct thread *thread, uint32_t properties)
 		       ITM_RUN_PLAIN_CODE;
 }
 
-uint32_t itm_begin(uint32_t properties, struct attempt attempt, const struct checkpoint *checkpoint)
+FLATTEN uint32_t itm_begin(uint32_t properties, struct attempt attempt,
+			   const struct checkpoint *checkpoint)
 {
 	struct thread *thread = this_thread();
 
@@ -122,9 +139,9 @@ uint32_t itm_begin(uint32_t properties, struct attempt attempt, const struct che
 	enter_from("_ITM_beginTransaction");
 	if (can_flatten(thread, properties))
 		block_of(thread->txn)->flattened++;
-	else
+	else if (!begin_bare(thread, properties))
 		begin(thread, properties, attempt, checkpoint);
-	if (unlikely(properties & ITM_GOES_IRREVOCABLE) && !core_load(&thread->txn->irrevocable))
+	if (unlikely(properties & ITM_GOES_IRREVOCABLE) && !is_known_irrevocable(thread->txn))
 		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_REQUEST, checkpoint->rip - 1);
 	runtime_leave(thread);
 	return choose_code(thread, properties) |
@@ -144,13 +161,15 @@ static __always_inline struct thread *enter_block(const char *function)
 		    "a transaction from htm_begin() is still open; commit it inside the block");
 }
 
-void gate__ITM_commitTransaction(void)
+FLATTEN void gate__ITM_commitTransaction(void)
 {
 	struct thread *thread = enter_block("_ITM_commitTransaction");
 	struct block *block = block_of(thread->txn);
 
 	if (block->flattened)
 		block->flattened--;
+	else if (thread->txn->attempt.flags & BEGIN_BARE)
+		bare_commit(thread);
 	else
 		txn_commit(thread);
 	runtime_leave(thread);
@@ -174,6 +193,8 @@ void gate__ITM_abortTransaction(uint32_t reason)
 	if (!(reason & (ITM_CANCEL | ITM_RETRY)))
 		die("_ITM_abortTransaction: unknown reason %#x; pass userAbort or userRetry",
 		    reason);
+	if (txn->attempt.flags & BEGIN_BARE)
+		die("_ITM_abortTransaction: the block has no __transaction_cancel, so in a process with one thread it cannot be undone; use --solo off");
 	if (core_load(&txn->irrevocable))
 		die("__transaction_cancel: the transaction is irrevocable, because of unsafe code, a C++ exception, a fault or _ITM_dropReferences(); cancel before that, or in a nested block");
 	/* What they read led to the cancel, so it has to count as read by @txn. */

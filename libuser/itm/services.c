@@ -19,7 +19,7 @@ void itm_become_irrevocable(const char *function, uintptr_t caller)
 {
 	struct thread *thread = enter_from(function);
 
-	if (thread->txn && !core_load(&thread->txn->irrevocable))
+	if (thread->txn && !is_known_irrevocable(thread->txn))
 		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_REQUEST, caller);
 	runtime_leave(thread);
 }
@@ -72,7 +72,7 @@ void gate__ITM_addUserUndoAction(void (*fn)(void *arg), void *arg)
 static bool may_have_written(const struct thread *thread, uintptr_t start, uintptr_t end)
 {
 	for (const struct txn *txn = thread->txn; txn; txn = txn->parent) {
-		if (txn->parallel || thread->policy->version != eager_version)
+		if (txn->parallel || thread->solo || thread->policy->version != eager_version)
 			return true;
 		for (uintptr_t line = align_down(start, LINE_SIZE); line < end; line += LINE_SIZE) {
 			if (machine_has_written(txn->tid, line))

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-/* The slow paths of the protocol in lazy.h. */
+/* The writers' side of the protocol in lazy.h, and turning lists on and off. */
 #include <linux/membarrier.h>
 
 #include "lazy.h"
@@ -7,60 +7,114 @@
 /* Waits for an answer that are cheaper than interrupting the other CPUs. */
 #define PATIENCE (WAIT_SPINS + 4)
 
-/* Being asked costs as much as some 96 fences. A debt is worked off by reads that fence. */
+/* Being asked costs as much as some 96 fences. A debt is worked off by reads of a dearer kind. */
 #define READ_CREDIT 8
 #define ASKED_COST (96 * READ_CREDIT)
+#define REFUSED_COST (16 * READ_CREDIT)
 #define MAX_CREDIT (16 * ASKED_COST)
 
 bool lazy_allowed;
+uint32_t announcements[NR_ANNOUNCEMENTS] __attribute__((aligned(HTMEMU_LINE_SIZE)));
+bool announcers[HTMEMU_NR_TIDS] __attribute__((aligned(HTMEMU_LINE_SIZE)));
 
 /* The list that was last turned on for each TMB. */
-static struct line_list *list_of[HTMEMU_NR_TIDS];
+static struct line_list *list_of[HTMEMU_NR_TIDS] __attribute__((aligned(HTMEMU_LINE_SIZE)));
 
 void lazy_start(bool wanted)
 {
-	for (uint32_t tid = 0; tid < HTMEMU_NR_TIDS && lazy_allowed; tid++)
-		list_of[tid] = NULL;
 	lazy_allowed = wanted && machine.fastpath && options.filter.kind != HTMEMU_FILTER_NONE &&
 		       !sys(membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
 }
 
-static uint64_t strangers(uint32_t tid, uint32_t word)
+void lazy_restart(struct line_list *own)
 {
-	return core_load(&machine.core.state->used[word]) & ~core_load(&tmb_of(tid)->fv[word]);
+	if (!lazy_allowed)
+		return;
+	for (uint32_t tid = 0; tid < HTMEMU_NR_TIDS; tid++) {
+		list_of[tid] = NULL;
+		announcers[tid] = false;
+	}
+	lazy_withdraw(own);
+	for (unsigned int i = 0; i < NR_ANNOUNCEMENTS; i++) {
+		if (announcements[i])
+			announcements[i] = 0;
+	}
+	lazy_start(true);
 }
 
-static inline bool nobody_writes(uint32_t tid)
+#define for_each_stranger(other, tid)                                                            \
+	for (uint32_t word_ = 0, words_ = core_nr_words(&machine.core); word_ < words_; word_++) \
+		for_each_tid(other, word_, core_strangers(&machine.core, tid, word_))
+
+static __always_inline bool has_written(uint32_t tid)
 {
-	uint64_t merges = core_load(&machine.core.state->merges);
+	return !sig_is_empty(&tmb_of(tid)->sig[HTMEMU_WRITE]);
+}
+
+static __always_inline bool writes_silently(uint32_t tid)
+{
+	return !core_load(&announcers[tid]) && has_written(tid);
+}
+
+static __always_inline bool misses_no_writer(uint32_t tid, bool careful)
+{
+	uint64_t merges = core_merges(&machine.core);
 	uint32_t other;
 
-	for (uint32_t word = 0; word < core_nr_words(&machine.core); word++) {
-		for_each_tid(other, word, strangers(tid, word)) {
-			if (!sig_is_empty(&tmb_of(other)->sig[HTMEMU_WRITE]))
-				return false;
-		}
+	for_each_stranger(other, tid) {
+		if (careful ? writes_silently(other) : has_written(other))
+			return false;
 	}
-	return core_load(&machine.core.state->merges) == merges;
+	return core_merges(&machine.core) == merges;
+}
+
+static bool can_afford(struct line_list *list, bool careful)
+{
+	if (list->credit[careful] >= 0)
+		return true;
+	list->credit[careful]++;
+	return false;
+}
+
+bool lazy_offer(struct line_list *list, uint32_t tid)
+{
+	bool careful = !can_afford(list, false);
+
+	if (careful && !(list->announcing && can_afford(list, true)))
+		return false;
+	if (unlikely(list_of[tid] != list))
+		core_store(&list_of[tid], list);
+	if (unlikely(list->careful != careful)) {
+		list->announcements = announcements;
+		core_store(&list->careful, careful);
+	}
+	list->tid = tid;
+	list->first = list->count;
+	core_store(&list->state, LAZY_ON);
+	return true;
+}
+
+static NOINLINE void take_back(struct line_list *list)
+{
+	lazy_stop_now(list, false);
+	if (list->credit[list->careful] >= 0)
+		list->credit[list->careful] = -REFUSED_COST;
+}
+
+void lazy_confirm(struct line_list *list, uint32_t tid)
+{
+	if (unlikely(!misses_no_writer(tid, list->careful)))
+		take_back(list);
 }
 
 void lazy_try(struct line_list *list, uint32_t tid)
 {
-	if (list->credit < 0) {
-		list->credit++;
+	if (list->count >= LAZY_ON || tmb_of(tid)->shared ||
+	    (!list->announcing && list->credit[false] >= 0 && !misses_no_writer(tid, false)) ||
+	    !lazy_offer(list, tid))
 		return;
-	}
-	if (list->count >= LAZY_ON || tmb_of(tid)->shared || !nobody_writes(tid))
-		return;
-
-	if (list_of[tid] != list)
-		core_store(&list_of[tid], list);
-	list->tid = tid;
-	list->first = list->count;
-	/* A full barrier, which pairs with the one after a writer's insert. */
-	(void)__atomic_exchange_n(&list->state, LAZY_ON, __ATOMIC_SEQ_CST);
-	if (!nobody_writes(tid))
-		lazy_stop_now(list, false);
+	core_fence();
+	lazy_confirm(list, tid);
 }
 
 static void publish(struct line_list *list)
@@ -73,15 +127,12 @@ static void publish(struct line_list *list)
 	core_store(&list->state, LAZY_OFF);
 }
 
-void lazy_stop_now(struct line_list *list, bool keep)
+static NOINLINE void hand_over(struct line_list *list, bool keep)
 {
 	enum lazy_state state = core_load(&list->state);
 
 	if (state != LAZY_ON)
-		list->credit -= ASKED_COST;
-	if (list->credit < MAX_CREDIT)
-		list->credit += (list->count - list->first) * READ_CREDIT;
-
+		list->credit[list->careful] -= ASKED_COST;
 	for (unsigned int round = 0; (state = core_load(&list->state)) != LAZY_OFF;) {
 		if (state == LAZY_BUSY)
 			wait_once(&round);
@@ -90,18 +141,32 @@ void lazy_stop_now(struct line_list *list, bool keep)
 	}
 }
 
-/* The list cannot come on again for a stranger, because the caller's write signature is in use. */
-static void stop_other(struct line_list *own, struct line_list *list, uint32_t tid)
+void lazy_stop_now(struct line_list *list, bool keep)
+{
+	int reads = list->count - list->first;
+
+	if (list->credit[list->careful] < MAX_CREDIT)
+		list->credit[list->careful] += reads * READ_CREDIT;
+	if (list->careful && list->credit[false] < 0)
+		list->credit[false] += reads;
+	if (keep || !core_cas(&list->state, LAZY_ON, LAZY_OFF))
+		hand_over(list, keep);
+}
+
+/* If the list comes on again, its owner has seen the caller's signature, or will see its count. */
+static NOINLINE void stop_other(struct line_list *own, struct line_list *list, uint32_t tid)
 {
 	enum lazy_state state;
+	bool asked = false;
 
 	for (unsigned int round = 0; (state = core_load(&list->state)) != LAZY_OFF;) {
 		uint32_t reader = core_load(&list->tid);
 
-		if (tid_in(tmb_of(tid)->fv, reader) || tid_in(tmb_of(reader)->fv, tid))
+		if (tid_in(tmb_of(tid)->fv, reader) || tid_in(tmb_of(reader)->fv, tid) ||
+		    (state == LAZY_ON && asked))
 			return;
 		if (state == LAZY_ON) {
-			(void)core_cas(&list->state, LAZY_ON, LAZY_ASKED);
+			asked = core_cas(&list->state, LAZY_ON, LAZY_ASKED);
 		} else if (core_load(&own->state) == LAZY_ASKED) {
 			lazy_stop_now(own, true);
 		} else if (state == LAZY_ASKED && round >= PATIENCE) {
@@ -118,12 +183,50 @@ void lazy_stop_others(struct line_list *own, uint32_t tid)
 {
 	uint32_t other;
 
-	for (uint32_t word = 0; word < core_nr_words(&machine.core); word++) {
-		for_each_tid(other, word, strangers(tid, word)) {
-			struct line_list *list = core_load(&list_of[other]);
+	for_each_stranger(other, tid) {
+		struct line_list *list = core_load(&list_of[other]);
 
-			if (list && list != own)
-				stop_other(own, list, tid);
-		}
+		if (list && list != own && core_load(&list->state) != LAZY_OFF)
+			stop_other(own, list, tid);
 	}
+}
+
+/* A line leaves the list only once it is in the signature, or its transaction is over. */
+static bool may_list(const struct line_list *list, uintptr_t line)
+{
+	if (!core_load(&list->careful))
+		return core_load(&list->state) != LAZY_OFF;
+	if (likely(!core_load(&list->marks[mark_index(line)])))
+		return false;
+	for (int i = core_load(&list->count); i > 0; i--) {
+		if (core_load(&list->lines[i - 1]) - line < LINE_SIZE)
+			return true;
+	}
+	return false;
+}
+
+bool lazy_announce(struct line_list *own, uint32_t tid, uintptr_t line)
+{
+	unsigned int index = announcement_index(line);
+	uint64_t merges;
+	uint32_t other;
+	bool unopposed;
+
+	sig_insert(sig_of(&machine.core, tid, HTMEMU_WRITE), line_of(line));
+	own->announced[own->nr_announced++] = index;
+	/* The request's fence. */
+	unopposed = !__sync_fetch_and_add(&announcements[index], 1);
+
+	merges = core_merges(&machine.core);
+	for_each_stranger(other, tid) {
+		struct line_list *list = core_load(&list_of[other]);
+
+		if (list && list != own && may_list(list, line))
+			stop_other(own, list, tid);
+		if (writes_silently(other) || machine_has_read(other, line))
+			unopposed = false;
+	}
+	if (unlikely(own->nr_announced == MAX_ANNOUNCED))
+		lazy_fall_silent(own, tid);
+	return unopposed && core_merges(&machine.core) == merges;
 }

@@ -120,14 +120,14 @@ static int execute(struct cpu *cpu, struct htmemu_insn *insn)
 	return machine_ioctl(cpu, HTMEMU_EXEC, insn);
 }
 
-long machine_try(struct cpu *cpu, struct htmemu_insn insn)
+NOINLINE long machine_try(struct cpu *cpu, struct htmemu_insn insn)
 {
 	int err = execute(cpu, &insn);
 
 	return err ? err : (long)insn.result;
 }
 
-uint64_t machine_do(struct cpu *cpu, struct htmemu_insn insn)
+NOINLINE uint64_t machine_do(struct cpu *cpu, struct htmemu_insn insn)
 {
 	int err = execute(cpu, &insn);
 

@@ -169,6 +169,7 @@ void gate_team_run(void (*fn)(void *data), void *data, unsigned int size, const 
 	struct controls controls;
 
 	abort_if_lost(thread);
+	expect_company(thread);
 	controls = inherited_controls();
 	team.size = team_size(thread, &controls, size);
 	controls.level++;

@@ -24,8 +24,8 @@ static const uint8_t status_for[HTMEMU_NR_ABORTS] = {
 };
 
 /* If the transaction is doomed already, that is the cause, and @status is dropped. */
-static noreturn void abort_at(struct thread *thread, uintptr_t pc, enum htmemu_abort cause,
-			      uint32_t status)
+static NOINLINE noreturn void abort_at(struct thread *thread, uintptr_t pc, enum htmemu_abort cause,
+				       uint32_t status)
 {
 	thread->tracer.abort_ip = pc;
 	thread->rtm.status = status;
@@ -109,26 +109,26 @@ static bool is_to_be_injected(const struct thread *thread)
 static void begin(struct thread *thread, const struct regs *regs, const struct exit *exit)
 {
 	static const struct txn_ops ops = { .resume = fall_back, .refuse = refuse_instruction };
-	/* What lies in the red zone is live, and has to be put back. */
-	const struct checkpoint checkpoint = { .rbp = regs->gpr[RBP],
-					       .rsp = thread->user_sp - RED_ZONE,
-					       .rip = exit->pc + 1 };
 	struct rtm *rtm = &thread->rtm;
 	struct txn *txn;
 
-	rtm->regs = *regs;
+	regs_copy(&rtm->regs, regs);
 	rtm->regs.gpr[RSP] = thread->user_sp;
 	rtm->fallback = exit->pc + exit->special.length + exit->special.operand;
 	rtm->status = 0;
 	rtm->attempts++;
 	rtm->injecting = unlikely(options.inject) && is_to_be_injected(thread);
 	rtm->vectors_at_risk = true;
-	if (unlikely(may_call_libc(thread) || !thread->prepared || !thread->spare_txns))
+	if (unlikely(may_call_libc(thread) || !thread->prepared || !thread->parked))
 		keep_vectors(rtm);
 
 	runtime_enter(thread);
 	core_store(&thread->watch.inspect, inspect);
-	txn = txn_create(thread, (struct attempt){ 0 }, &checkpoint);
+	txn = txn_create(thread, (struct attempt){ 0 });
+	/* What lies in the red zone is live, and has to be put back. */
+	txn->scope.checkpoint.rsp = thread->user_sp - RED_ZONE;
+	txn->scope.checkpoint.rbp = regs->gpr[RBP];
+	txn->scope.checkpoint.rip = exit->pc + 1;
 	txn->ops = &ops;
 	txn_start(thread, txn);
 	thread->tracer.names_aborts = true;
@@ -175,7 +175,7 @@ static void commit(struct thread *thread, uintptr_t pc)
 	end(thread);
 }
 
-void rtm_explain_xend(uintptr_t pc)
+NOINLINE void rtm_explain_xend(uintptr_t pc)
 {
 	caution("xend at %#lx faults, as on a real CPU, because no transaction is open; check the status of xbegin, or xtest, first",
 		pc);
@@ -240,7 +240,8 @@ static void debug_print(struct thread *thread, struct regs *regs)
 	__builtin_memset(text, 0, size);
 }
 
-static uintptr_t run_inside(struct thread *thread, struct regs *regs, const struct exit *exit)
+static NOINLINE uintptr_t run_inside(struct thread *thread, struct regs *regs,
+				     const struct exit *exit)
 {
 	switch (exit->special.op) {
 	case SPECIAL_XTEST:
@@ -257,7 +258,7 @@ static uintptr_t run_inside(struct thread *thread, struct regs *regs, const stru
 	return exit->pc + exit->special.length;
 }
 
-uintptr_t rtm_run(struct thread *thread, struct regs *regs, const struct exit *exit)
+FLATTEN uintptr_t rtm_run(struct thread *thread, struct regs *regs, const struct exit *exit)
 {
 	uintptr_t next = exit->pc + exit->special.length;
 

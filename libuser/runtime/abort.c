@@ -53,7 +53,7 @@ bool txn_stop(struct thread *thread, struct txn *txn, enum htmemu_abort cause, u
 	return revocable;
 }
 
-void txn_confirm(struct thread *thread)
+NOINLINE void txn_confirm(struct thread *thread)
 {
 	if (thread->txn && thread->policy->confirm)
 		thread->policy->confirm(thread);
@@ -155,7 +155,8 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 	capture_rollback(txn);
 	if (watching)
 		watch_wake_misled(txn->tid);
-	count(&thread->cpu, COUNT_ABORTS + cause);
+	if (!txn->ops || !txn->ops->is_unseen)
+		count(&thread->cpu, COUNT_ABORTS + cause);
 	if (is_timed(thread))
 		timing_settle(thread, txn->work_before, false);
 	if (txn->traced.id)
@@ -186,7 +187,7 @@ static void unwind(struct thread *thread, enum htmemu_abort cause)
 	checkpoint_return(&thread->scope->checkpoint);
 }
 
-void txn_abort(struct thread *thread, enum htmemu_abort cause)
+NOINLINE void txn_abort(struct thread *thread, enum htmemu_abort cause)
 {
 	runtime_enter(thread);
 	thread->stepping = false;

@@ -83,7 +83,7 @@ static inline uintptr_t acquire(struct thread *thread, uintptr_t line, enum htme
 {
 	if (unlikely(guarding()))
 		return acquire_guarded(thread, line, access);
-	if (!is_dead(thread, line))
+	if (!thread->solo && !is_dead(thread, line))
 		thread->policy->acquire[access](thread, line);
 	return line;
 }
@@ -134,6 +134,21 @@ static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t byte
 		thread->policy->version(thread, line, entry->where, bytes & ~entry->ready[0], note);
 	cache_allow_bytes(entry, bytes);
 	return entry->where;
+}
+
+/* write_line() for the transactions of quick.c, and a line that is new to the cache. */
+static __always_inline void write_quickly(struct thread *thread, uintptr_t line, uint64_t bytes)
+{
+	struct line_cache *cache = &thread->cache;
+
+	if (!thread->solo) {
+		watch_line(thread, line);
+		thread->policy->acquire[HTMEMU_WRITE](thread, line);
+	}
+	cache->write_note[write_index(line)] = eager_version_first(thread, line, bytes);
+	cache_fill_write(cache, line, line);
+	cache_set_read(cache, line, line);
+	cache_allow_bytes(&cache->write[write_index(line)], bytes);
 }
 
 static uintptr_t access_line(struct thread *thread, uintptr_t line, uint64_t bytes,
@@ -207,7 +222,7 @@ uintptr_t access_read(struct thread *thread, uintptr_t address, size_t size)
 	return access_range(thread, address, size, HTMEMU_READ);
 }
 
-uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size)
+static NOINLINE uintptr_t write_slowly(struct thread *thread, uintptr_t address, size_t size)
 {
 	uintptr_t offset = address % LINE_SIZE;
 
@@ -215,6 +230,17 @@ uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size)
 	if (likely(offset + size <= LINE_SIZE && thread->txn))
 		return write_line(thread, address - offset, low_bytes(size) << offset) + offset;
 	return access_range(thread, address, size, HTMEMU_WRITE);
+}
+
+FLATTEN uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size)
+{
+	uintptr_t offset = address % LINE_SIZE, line = address - offset;
+
+	if (!thread->cache.filled.announcing || !thread->txn || offset + size > LINE_SIZE ||
+	    is_cached(thread, line, HTMEMU_WRITE) || dead_bytes(thread, line))
+		return write_slowly(thread, address, size);
+	write_quickly(thread, line, low_bytes(size) << offset);
+	return address;
 }
 
 /* A store in place allows loads too. */

@@ -85,7 +85,7 @@ void gate_htm_become_irrevocable(void)
 
 int gate_htm_is_irrevocable(void)
 {
-	return current && current->txn && core_load(&current->txn->irrevocable);
+	return current && current->txn && is_known_irrevocable(current->txn);
 }
 
 /* For the functions that may also be called from within an escape. */
@@ -117,8 +117,11 @@ static void leave_if_entered(struct thread *thread)
 
 void gate_htm_escape(void (*fn)(void *arg), void *arg)
 {
-	struct thread *thread = enter_unless_inside();
+	struct thread *thread;
 
+	if (current)
+		expect_company(current);
+	thread = enter_unless_inside();
 	fn(arg);
 	leave_if_entered(thread);
 }

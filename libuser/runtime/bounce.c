@@ -23,7 +23,7 @@ uintptr_t bounce_start(struct thread *thread, uintptr_t line, const uintptr_t wh
 	return (uintptr_t)bounce->data;
 }
 
-void bounce_end(struct thread *thread)
+NOINLINE void bounce_end(struct thread *thread)
 {
 	const struct bounce *bounce = &thread->bounce;
 

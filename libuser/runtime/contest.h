@@ -27,10 +27,7 @@ static __always_inline bool request_on_is_unopposed(struct thread *thread, uint3
 	/* A doomed writer's request would only abort others. */
 	if (access == HTMEMU_WRITE)
 		abort_if_doomed(thread);
-	machine_insert(&thread->cpu, tid, line, access);
-	if (access == HTMEMU_WRITE && lazy_allowed)
-		lazy_stop_others(&thread->cache.filled, tid);
-	return machine_unopposed(tid, line, access);
+	return request_starts_unopposed(thread, tid, line, access);
 }
 
 static __always_inline bool request_is_unopposed(struct thread *thread, uintptr_t line,

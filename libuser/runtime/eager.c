@@ -25,6 +25,20 @@ void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint6
 	record->bytes |= bytes;
 }
 
+struct record *eager_version_first(struct thread *thread, uintptr_t line, uint64_t bytes)
+{
+	struct record *record = log_add(&thread->scope->logs.undo, &thread->spare_records);
+
+	record->address = line;
+	record->bytes = record->depth = 0;
+	compiler_barrier();
+	/* That is quicker than picking the bytes out. */
+	bytes_copy(record->old, (const uint8_t *)line, ~0ULL);
+	compiler_barrier();
+	record->bytes = bytes;
+	return record;
+}
+
 void eager_restore(const struct record *record)
 {
 	uint8_t *where = (uint8_t *)guard_alias(record->address);

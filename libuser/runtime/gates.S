@@ -40,6 +40,8 @@
 	return_to_program
 	end	htm_begin
 
+	.p2align 4
+	label	commit_gate
 .irp name, commit, cancel, restart, release, become_irrevocable, parallel_for, spawn, sync, \
 	guard, unguard, enqueue, enqueue_hinted, timestamp, subdomain, run_tasks
 	gate	htm_\name
@@ -61,6 +63,25 @@
 	gate	\name
 .endr
 	label	harmless_gates_end
+
+	/*
+	 * htm_commit(), by a tail call from a frame that is older than the transaction. It works below
+	 * the floor, so that the frames which have just returned need not be logged.
+	 */
+	hidden	commit_below_floor
+	mov	%rsp, %rax
+	.cfi_def_cfa_register %rax
+	mov	%gs:THREAD_FLOOR, %rsp
+	and	$-16, %rsp
+	push	%rax
+	push	%rax
+	/* The CFA is 8 above the word on top of the stack. */
+	.cfi_escape 0x0f, 5, 0x77, 0, 0x06, 0x23, 8
+	call	gate_htm_commit
+	pop	%rsp
+	.cfi_def_cfa %rsp, 8
+	return_to_program
+	end	commit_below_floor
 
 	hidden	return_watched
 	pop	%rdx

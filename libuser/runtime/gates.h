@@ -59,6 +59,9 @@ int64_t gate_htm_counter(const char *name);
 
 /* txn.c */
 void gate_htm_commit(void);
+/* gates.S: htm_commit() itself, and a way into it for a stack pointer just above the floor. */
+void commit_gate(void);
+void commit_below_floor(void);
 
 /* tasks.c */
 int gate_htm_parallel_for(long first, long last, void (*body)(long i, void *arg), void *arg);

@@ -11,6 +11,7 @@
 #define THREAD_USER_SP 32
 #define THREAD_STACK 40
 #define THREAD_OUTER_SP 48
+#define THREAD_FLOOR 64
 #define THREAD_JUMP_KEYS 256
 #define JUMP_CACHE_SIZE 2048
 #define THREAD_JUMP_CODES (THREAD_JUMP_KEYS + 8 * JUMP_CACHE_SIZE)
@@ -39,6 +40,7 @@
 
 /* struct regs */
 #define REGS_RBP 40
+#define REGS_FLAGS 128
 #define REGS_SIZE 136
 
 #define RED_ZONE 128

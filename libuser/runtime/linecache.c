@@ -17,11 +17,17 @@ void cache_flush_used(struct line_cache *cache)
 		for (unsigned int i = 0; i < READ_LINES; i++)
 			drop_both(cache, i);
 	} else {
-		for (unsigned int i = 0; i < reads; i++)
-			cache_drop_read(cache, read_index(cache->filled.lines[i]));
 		for (unsigned int i = 0; i < writes; i++)
 			drop_both(cache, cache->written[i]);
 	}
+	_Pragma("GCC unroll 2") for (unsigned int i = 0; i < reads; i++)
+	{
+		uintptr_t line = cache->filled.lines[i];
+
+		cache->read_tag[read_index(line)] = 0;
+		cache->filled.marks[mark_index(line)] = 0;
+	}
+	cache_drop_read(cache, 0);
 	cache->filled.count = 0;
 	cache->nr_written = 0;
 }

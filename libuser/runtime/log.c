@@ -30,7 +30,7 @@ static struct record *take_one(void)
 	return (struct record *)(fresh - RECORD_SIZE);
 }
 
-void log_restock(struct log *spare)
+NOINLINE void log_restock(struct log *spare)
 {
 	spin_lock(&lock);
 	spare->newest = take_one();
@@ -43,14 +43,18 @@ void log_restock(struct log *spare)
 	spin_unlock(&lock);
 }
 
-void log_recycle(struct log *spare, struct log *log)
+static NOINLINE void hand_back(struct log *spare)
 {
-	log_splice(spare, log);
-	if (likely(spare->length <= MAX_SPARE))
-		return;
 	spin_lock(&lock);
 	log_splice(&stock, spare);
 	spin_unlock(&lock);
+}
+
+void log_recycle(struct log *spare, struct log *log)
+{
+	log_splice(spare, log);
+	if (unlikely(spare->length > MAX_SPARE))
+		hand_back(spare);
 }
 
 /* In the child of a fork(), where a thread that is gone may have been changing it. */

@@ -138,9 +138,7 @@ static uint32_t ask_transactions(struct thread *thread, uintptr_t line, enum htm
 	uint32_t holder;
 	struct tids holders;
 
-	if (access == HTMEMU_WRITE && lazy_allowed)
-		lazy_stop_others(&thread->cache.filled, thread->step.hold);
-	if (machine_unopposed(thread->step.hold, line, access))
+	if (request_starts_unopposed(thread, thread->step.hold, line, access))
 		return HTMEMU_ACK;
 	machine_probe(&thread->cpu, thread->step.hold, line, access, &holders);
 	for_each_in(holder, &holders) {
@@ -158,11 +156,12 @@ static uint32_t request_range(struct thread *thread, uintptr_t address, size_t s
 
 	for (uintptr_t line = align_down(address, LINE_SIZE);
 	     line < address + size && response == HTMEMU_ACK; line += LINE_SIZE) {
-		if (!watching && guard_alias(line) == line)
-			continue;
-		machine_insert(&thread->cpu, thread->step.hold, line, access);
-		response = watching ? ask_transactions(thread, line, access, impatient) :
-				      machine_fetch(&thread->cpu, thread->step.hold, line, access);
+		if (watching) {
+			response = ask_transactions(thread, line, access, impatient);
+		} else if (guard_alias(line) != line) {
+			machine_insert(&thread->cpu, thread->step.hold, line, access);
+			response = machine_fetch(&thread->cpu, thread->step.hold, line, access);
+		}
 	}
 	return response;
 }
@@ -176,6 +175,7 @@ static bool hold(struct thread *thread)
 		return false;
 	demands[thread->step.hold].word = 0;
 	thread_reset_poll(thread);
+	lazy_set_announcing(&thread->cache.filled, thread->step.hold, may_announce(thread));
 	machine_begin(&thread->cpu, thread->step.hold, HTMEMU_ROOT,
 		      HTMEMU_PLAIN | HTMEMU_RSIG_NACKS_WRITES);
 	return true;
@@ -255,11 +255,12 @@ void plain_watched_access(struct thread *thread, uintptr_t address, size_t size,
 	}
 }
 
-void plain_release(struct thread *thread)
+NOINLINE void plain_release(struct thread *thread)
 {
 	pause_watch(thread);
 	if (thread->step.hold) {
 		machine_end(&thread->cpu, thread->step.hold);
+		lazy_withdraw(&thread->cache.filled);
 		tid_put(thread, thread->step.hold);
 		thread->step.hold = 0;
 		thread_reset_poll(thread);

@@ -51,6 +51,11 @@ struct policy {
 	bool flat;
 	/* It never calls libc, and so leaves the vector registers alone even at a begin or an end. */
 	bool self_contained;
+	/*
+	 * Its versions are eager, and it does nothing for a request that meets nobody. So a top-level
+	 * transaction can announce its stores, or run solo.
+	 */
+	bool is_passive;
 	const struct teamwork *teamwork;
 	const struct buffering *buffering; /* or NULL */
 	const struct rules *rules; /* for policies that share their operations */
@@ -90,6 +95,8 @@ void fractal_restart(void);
 /* eager.c: operations for a policy's table, and the parts of the last that restore memory. */
 void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint64_t bytes,
 		   void **note);
+/* For a line at its own address, outside strands. Returns the note. */
+struct record *eager_version_first(struct thread *thread, uintptr_t line, uint64_t bytes);
 void eager_commit(struct thread *thread, struct txn *txn);
 enum htmemu_abort eager_rollback(struct thread *thread, struct txn *txn, enum htmemu_abort cause);
 void eager_undo(struct thread *thread, struct txn *txn);

@@ -14,7 +14,9 @@
 #define HTMEMU_RUNTIME_H
 
 #include <signal.h>
+#include <sys/single_threaded.h>
 
+#include "machine/guard.h"
 #include "policy.h"
 #include "thread.h"
 
@@ -59,8 +61,9 @@ enum begin_flags {
 	BEGIN_SERIAL = 2,
 	BEGIN_AFTER_FAULT = 4, /* irrevocably, so that the fault happens natively */
 	BEGIN_CANCELLED = 8, /* only returns to the program */
-	BEGIN_IN_PLACE =
-		16, /* its code may read plainly what it has stored, so nothing is buffered */
+	BEGIN_IN_PLACE = 16, /* it may read plainly what it has stored, so nothing is buffered */
+	BEGIN_AGAIN = 32, /* after it has given up running solo */
+	BEGIN_BARE = 64, /* see solo.c */
 };
 
 /* What a transaction carries from one attempt to the next. It travels in one register. */
@@ -82,6 +85,7 @@ struct txn_ops {
 		       uint32_t ctid);
 	/* Optional. Aborts it, in place of making it irrevocable for the instruction at @ip. */
 	void (*refuse)(struct thread *thread, uintptr_t ip);
+	bool is_unseen; /* the abort is not counted */
 };
 
 struct txn {
@@ -186,6 +190,65 @@ static inline bool request_lazily(struct thread *thread, uintptr_t line)
 	return false;
 }
 
+/* The first half of any other request, by TMB @tid. True if the second would meet nobody. */
+static __always_inline bool request_starts_unopposed(struct thread *thread, uint32_t tid,
+						     uintptr_t line, enum htmemu_access access)
+{
+	struct line_list *list = &thread->cache.filled;
+
+	if (access == HTMEMU_WRITE && list->announcing)
+		return lazy_announce(list, tid, line);
+	machine_insert(&thread->cpu, tid, line, access);
+	if (access == HTMEMU_WRITE && lazy_allowed)
+		lazy_stop_others(list, tid);
+	return machine_unopposed(tid, line, access);
+}
+
+static inline bool may_announce(const struct thread *thread)
+{
+	return lazy_allowed && thread->policy->is_passive && !options.timing;
+}
+
+/* quick.c. The first three fail if the usual way has to be taken. */
+struct txn *quick_create(struct thread *thread, struct attempt attempt);
+bool quick_start(struct thread *thread, struct txn *txn);
+bool quick_commit(struct thread *thread, struct txn *txn);
+void quick_unpark(struct thread *thread);
+
+/* solo.c */
+extern bool solo_allowed, bare_allowed;
+/* Undoes the thread's solo transaction, which then runs again as any other. */
+noreturn void solo_give_up(struct thread *thread);
+/* NULL if the thread's next transaction cannot be bare. */
+struct txn *bare_begin(struct thread *thread);
+void bare_commit(struct thread *thread);
+/* In the child of a fork(). */
+void solo_restart(void);
+
+static inline bool is_only_thread(const struct thread *thread)
+{
+	return __libc_single_threaded && solo_allowed && thread->policy->is_passive &&
+	       !trace_wanted();
+}
+
+/* The program is not told that a bare one is, so that it acts as it would with more threads. */
+static inline bool is_known_irrevocable(const struct txn *txn)
+{
+	return core_load(&txn->irrevocable) && !(txn->attempt.flags & BEGIN_BARE);
+}
+
+static inline bool may_run_solo(const struct thread *thread, const struct txn *txn)
+{
+	return is_only_thread(thread) && txn->scope.mode == MODE_TRANSLATED && !txn->ops;
+}
+
+/* Comes before anything that might start a thread. */
+static inline void expect_company(struct thread *thread)
+{
+	if (unlikely(thread->solo))
+		solo_give_up(thread);
+}
+
 /* bounce.c. The first returns where the copy of @line is. */
 uintptr_t bounce_start(struct thread *thread, uintptr_t line, const uintptr_t where[2],
 		       const uint64_t bytes[2], enum htmemu_access access);
@@ -227,6 +290,21 @@ void plain_watched_access(struct thread *thread, uintptr_t address, size_t size,
 			  enum htmemu_access access);
 void plain_release(struct thread *thread);
 
+static inline void scope_enter(struct thread *thread, struct scope *scope)
+{
+	thread->scope = scope;
+	thread->txn = scope->txn;
+	thread->tid = scope->txn ? scope->txn->tid : HTMEMU_OUTSIDER;
+	thread_reset_poll(thread);
+}
+
+static inline void scope_set_floor(struct thread *thread, uintptr_t floor, uintptr_t outer_sp)
+{
+	thread->floor = floor;
+	thread->outer_sp = outer_sp;
+	thread->stack_low = in_range(thread->own_stack, floor) ? thread->own_stack.start : floor;
+}
+
 /* scope.c */
 void scope_push(struct thread *thread, struct scope *scope, uintptr_t floor);
 void scope_pop(struct thread *thread);
@@ -264,8 +342,7 @@ static inline void runtime_leave(struct thread *thread)
 	compiler_barrier();
 	thread->mode = txn && !txn->irrevocable ? thread->scope->mode : plain_mode();
 	compiler_barrier();
-	if (unlikely(thread->deferred_signals || options.capture == CAPTURE_TRAP ||
-		     options.isolation == ISOLATION_STRONG || watching))
+	if (unlikely(thread->deferred_signals || guarding() || watching))
 		runtime_leave_slowly(thread);
 }
 
@@ -304,11 +381,16 @@ void back_off_randomly(struct thread *thread, const struct attempt *attempt);
 struct attempt txn_next_attempt(struct thread *thread, struct attempt attempt,
 				enum htmemu_abort cause, uint32_t ctid);
 
+static inline void txn_free(struct thread *thread, struct txn *txn)
+{
+	txn->parent = thread->spare_txns;
+	thread->spare_txns = txn;
+}
+
 /* txn.c */
 int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint);
-/* The halves of a begin, for a thread that is in the library. @ops may be set between them. */
-struct txn *txn_create(struct thread *thread, struct attempt attempt,
-		       const struct checkpoint *checkpoint);
+/* The halves of a begin, in the library. The caller sets the checkpoint and @ops between them. */
+struct txn *txn_create(struct thread *thread, struct attempt attempt);
 void txn_start(struct thread *thread, struct txn *txn);
 /* Commits the innermost scope, which is a transaction, or aborts it. */
 void txn_commit(struct thread *thread);

@@ -19,10 +19,7 @@ void logs_hand_in(struct txn *txn, struct logs *logs)
 /* What the cache allowed another scope must not be taken as allowed to this one (FaNTM, 4.1). */
 static void switch_to(struct thread *thread, struct scope *scope)
 {
-	thread->scope = scope;
-	thread->txn = scope->txn;
-	thread->tid = scope->txn ? scope->txn->tid : HTMEMU_OUTSIDER;
-	thread_reset_poll(thread);
+	scope_enter(thread, scope);
 	cache_flush(&thread->cache);
 	if (unlikely(thread->tracer.on || (scope->txn && scope->txn->traced.id)))
 		trace_switch(&thread->tracer, scope->txn ? &scope->txn->traced : NULL);
@@ -32,7 +29,7 @@ void scope_push(struct thread *thread, struct scope *scope, uintptr_t floor)
 {
 	struct scope *outer = thread->scope;
 
-	if (outer->txn) {
+	if (NESTING && outer->txn) {
 		logs_hand_in(outer->txn, &outer->logs);
 		outer->floor = thread->floor;
 		outer->outer_sp = thread->outer_sp;
@@ -40,9 +37,7 @@ void scope_push(struct thread *thread, struct scope *scope, uintptr_t floor)
 	}
 	scope->outer = outer;
 	switch_to(thread, scope);
-	thread->floor = floor;
-	thread->outer_sp = scope->is_strand ? floor : 0;
-	thread->stack_low = in_range(thread->own_stack, floor) ? thread->own_stack.start : floor;
+	scope_set_floor(thread, floor, scope->is_strand ? floor : 0);
 }
 
 void scope_pop(struct thread *thread)
@@ -74,12 +69,13 @@ bool scope_made_frame(const struct scope *scope, uintptr_t line)
 	return false;
 }
 
-void runtime_leave_slowly(struct thread *thread)
+NOINLINE void runtime_leave_slowly(struct thread *thread)
 {
 	enum mode mode = thread->mode;
 
 	thread->block_syscalls = mode == MODE_TRAPPED;
-	machine_set_tid(&thread->cpu, thread->tid);
+	if (!watching)
+		machine_set_tid(&thread->cpu, thread->tid);
 	/* A watched handler would need the library's stack, so from there it waits for a poll. */
 	if (thread->deferred_signals && mode < MODE_RUNTIME && !thread->stepping &&
 	    !(watching && on_library_stack(thread))) {

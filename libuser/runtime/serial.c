@@ -180,19 +180,29 @@ static bool try_irrevocable(struct thread *thread, struct txn *txn, enum htmemu_
 	return healthy;
 }
 
-void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why, uintptr_t ip)
+NOINLINE void txn_become_irrevocable(struct thread *thread, enum htmemu_irrevocable why,
+				     uintptr_t ip)
 {
 	struct txn *txn = thread->txn;
 
 	if (txn->ops && txn->ops->refuse)
 		txn->ops->refuse(thread, ip);
+	/* A thread that it starts has to be kept from its lines. */
+	if (watching)
+		expect_company(thread);
 	thread->tracer.ip = ip;
 	bounce_settle(thread);
+	if (txn->attempt.flags & BEGIN_BARE) {
+		txn->attempt.flags &= ~BEGIN_BARE;
+		count(&thread->cpu, COUNT_IRREVOCABLE + why);
+	}
 	if (!core_load(&txn->irrevocable) && !try_irrevocable(thread, txn, why)) {
 		/* The next attempt may take another path, so it has to stay revocable. */
 		__sync_fetch_and_or(&txn->attempt.flags, BEGIN_SERIAL);
 		txn_abort(thread, HTMEMU_ABORT_ANCESTOR);
 	}
+	thread->solo = false;
+	lazy_fall_silent(&thread->cache.filled, txn->tid);
 	if (thread->policy->buffering)
 		thread->policy->buffering->write_back(thread);
 	if (!guarding())

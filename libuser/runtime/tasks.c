@@ -144,11 +144,13 @@ static bool prepare_to_spawn(struct thread *thread)
 	if (!txn)
 		return true;
 	abort_if_doomed(thread);
+	expect_company(thread);
 	if (!children_can_run_in_parallel(thread)) {
 		count(&thread->cpu, COUNT_UNSPAWNED);
 		return false;
 	}
 	cache_flush(&thread->cache);
+	lazy_fall_silent(&thread->cache.filled, txn->tid);
 	if (!txn->spawned) {
 		txn->spawned = txn->parallel = true;
 		core_store(&tmb_of(txn->tid)->shared, 1);

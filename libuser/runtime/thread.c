@@ -17,8 +17,6 @@
 /* With no limit, the main thread's stack is said to reach down to where the heap will grow. */
 #define MAX_MAIN_STACK (1UL << 30)
 #define SIGNAL_STACK_SIZE (1 << 20)
-/* Each TID that a thread keeps between transactions makes every request look at one more TMB. */
-#define MAX_KEPT_TID 127
 
 #define CHECK_OFFSET(type, field, offset) _Static_assert(offsetof(type, field) == (offset), #field)
 CHECK_OFFSET(struct thread, self, THREAD_SELF);
@@ -28,6 +26,7 @@ CHECK_OFFSET(struct thread, target, THREAD_TARGET);
 CHECK_OFFSET(struct thread, user_sp, THREAD_USER_SP);
 CHECK_OFFSET(struct thread, stack, THREAD_STACK);
 CHECK_OFFSET(struct thread, outer_sp, THREAD_OUTER_SP);
+CHECK_OFFSET(struct thread, floor, THREAD_FLOOR);
 CHECK_OFFSET(struct thread, jump_keys, THREAD_JUMP_KEYS);
 CHECK_OFFSET(struct thread, jump_codes, THREAD_JUMP_CODES);
 CHECK_OFFSET(struct thread, watch.jump_keys, THREAD_WATCH_KEYS);
@@ -141,7 +140,7 @@ static void take_over(struct thread *thread)
 		die("cannot set the GS base; allow arch_prctl() in the seccomp policy");
 }
 
-struct thread *thread_attach(void)
+NOINLINE struct thread *thread_attach(void)
 {
 	uint64_t all = ~0ULL, old;
 	struct thread *thread;
@@ -219,6 +218,7 @@ void gate_thread_exit(void *arg)
 	capture_retire(thread);
 	thread->prepared = false;
 	core_store(&thread->exited, true);
+	quick_unpark(thread);
 	while (thread->nr_kept_tids)
 		tid_free(thread, thread->kept_tids[--thread->nr_kept_tids]);
 	runtime_leave(thread);
@@ -252,6 +252,9 @@ void threads_forget_others(void)
 	thread->cpu.index = 0;
 	thread->cpu.tid = HTMEMU_NR_TIDS;
 	thread->nr_kept_tids = 0;
+	if (thread->parked)
+		txn_free(thread, thread->parked);
+	thread->parked = NULL;
 	thread->system_id = sys(gettid, 0);
 	thread->prepared = false;
 	thread->tick_timer = -1;

@@ -15,6 +15,8 @@
 
 #define MAX_THREADS HTMEMU_NR_CPUS
 #define KEPT_TIDS 2
+/* Each TID that a thread keeps between transactions makes every request look at one more TMB. */
+#define MAX_KEPT_TID 127
 /* libc's words at the thread pointer, which other threads leave alone, or only wait on. */
 #define THREAD_HEADER_SIZE 64
 
@@ -79,11 +81,13 @@ struct thread {
 	char block_syscalls; /* the selector for syscall user dispatch */
 	bool bouncing; /* @bounce holds a store */
 	bool all_in_place; /* its transaction asked, or is on a stack whose bounds are unknown */
+	bool solo; /* see solo.c */
 	bool prepared; /* has begun a transaction */
 	uintptr_t stack_low; /* where the part of the stack that ends at @floor starts */
 	struct cpu cpu;
 	struct log spare_records;
 	struct txn *spare_txns;
+	struct txn *parked; /* see quick.c */
 	uint64_t deferred_signals;
 
 	uint64_t jump_keys[JUMP_CACHE_SIZE] __attribute__((aligned(256)));

@@ -22,7 +22,7 @@ static void account(struct thread *thread, enum counter counter, uint64_t spent)
 	count_by(&thread->cpu, counter, (unsigned __int128)spent * ns_per_cycle >> RATE_SHIFT);
 }
 
-void timing_switch(struct thread *thread, enum phase phase)
+NOINLINE void timing_switch(struct thread *thread, enum phase phase)
 {
 	static const enum counter counters[] = {
 		[PHASE_PLAIN] = COUNT_PLAIN_NS,

@@ -22,12 +22,6 @@ static struct txn *txn_alloc(struct thread *thread)
 	return txn;
 }
 
-static void txn_free(struct thread *thread, struct txn *txn)
-{
-	txn->parent = thread->spare_txns;
-	thread->spare_txns = txn;
-}
-
 /* A transaction that sees all its accesses cannot have a child that hides some from it. */
 static enum mode choose_mode(const struct scope *outer, struct attempt attempt)
 {
@@ -70,11 +64,13 @@ static bool start_on_own_tmb(struct thread *thread, struct txn *txn, uint32_t ti
 {
 	uint64_t flags = tmb_flags(thread) | (txn->serial ? HTMEMU_RSIG_NACKS_WRITES : 0);
 
+	lazy_set_announcing(&thread->cache.filled, tid, !txn->parent && may_announce(thread));
 	/* The begin is a full barrier: either the token's taker sees it, or it sees the taker. */
 	machine_begin(&thread->cpu, tid, txn->parent ? txn->parent->tid : HTMEMU_ROOT, flags);
 	if (unlikely(core_load(&token_holder)) && !txn->serial &&
 	    !token_allows_child(txn->parent)) {
 		machine_end(&thread->cpu, tid);
+		lazy_fall_silent(&thread->cache.filled, tid);
 		tid_put(thread, tid);
 		return false;
 	}
@@ -158,22 +154,43 @@ static void trace_txn(struct thread *thread, struct txn *txn, uintptr_t site)
 	trace_begin(&thread->tracer, &txn->traced, txn->parent ? &txn->parent->traced : NULL);
 }
 
-struct txn *txn_create(struct thread *thread, struct attempt attempt,
-		       const struct checkpoint *checkpoint)
+static void prepare_to_nest(struct thread *thread)
+{
+	expect_company(thread);
+	lazy_fall_silent(&thread->cache.filled, thread->tid);
+}
+
+/* The cheapest way to watch its loads that is open to a top-level transaction. */
+static void choose_reads(struct thread *thread, const struct txn *txn)
+{
+	if (may_run_solo(thread, txn))
+		thread->solo = true;
+	else if (thread->cache.filled.announcing && !thread->watch.inspect)
+		lazy_try(&thread->cache.filled, txn->tid);
+}
+
+static NOINLINE struct txn *create_slowly(struct thread *thread, struct attempt attempt)
 {
 	struct txn *txn;
 
 	if (unlikely(!thread->prepared))
 		thread_prepare(thread);
+	if (NESTING && thread->txn)
+		prepare_to_nest(thread);
+	quick_unpark(thread);
 	enter_phase(thread, PHASE_WORK);
 	txn = txn_alloc(thread);
 	txn_init(txn, thread->scope, attempt);
-	txn->scope.checkpoint = *checkpoint;
 	txn->work_before = thread->timing.work;
 	return txn;
 }
 
-void txn_start(struct thread *thread, struct txn *txn)
+struct txn *txn_create(struct thread *thread, struct attempt attempt)
+{
+	return quick_create(thread, attempt) ?: create_slowly(thread, attempt);
+}
+
+static NOINLINE void start_slowly(struct thread *thread, struct txn *txn)
 {
 	const struct checkpoint *checkpoint = &txn->scope.checkpoint;
 
@@ -187,25 +204,36 @@ void txn_start(struct thread *thread, struct txn *txn)
 	note_depth(thread, txn->depth);
 	if (unlikely(txn->parent ? txn->parent->traced.id : trace_wanted()))
 		trace_txn(thread, txn, checkpoint->rip - 1);
+	else if (!txn->parent)
+		choose_reads(thread, txn);
 
 	capture_begin(thread, txn);
 	if (unlikely(txn->attempt.flags & BEGIN_AFTER_FAULT))
 		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_FAULT, checkpoint->rip - 1);
 }
 
-int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
+void txn_start(struct thread *thread, struct txn *txn)
+{
+	if (txn != thread->parked || !quick_start(thread, txn))
+		start_slowly(thread, txn);
+}
+
+FLATTEN int txn_begin(struct attempt attempt, const struct checkpoint *checkpoint)
 {
 	struct thread *thread = this_thread();
+	struct txn *txn;
 
 	/* A retry is still in the library. Signals that the last attempt held go first. */
-	if (unlikely(attempt.failures)) {
+	if (unlikely(attempt.failures || attempt.flags & BEGIN_AGAIN)) {
 		resume_phase(thread);
 		runtime_leave(thread);
 		if (attempt.flags & BEGIN_CANCELLED)
 			return HTM_CANCELLED;
 	}
 	enter_from("htm_begin");
-	txn_start(thread, txn_create(thread, attempt, checkpoint));
+	txn = txn_create(thread, attempt);
+	txn->scope.checkpoint = *checkpoint;
+	txn_start(thread, txn);
 	runtime_leave(thread);
 	return HTM_STARTED;
 }
@@ -217,17 +245,26 @@ void txn_retire(struct thread *thread, struct txn *txn)
 		machine_end(&thread->cpu, txn->tid);
 		tid_put(thread, txn->tid);
 	}
+	if (likely(!txn->parent)) {
+		lazy_withdraw(&thread->cache.filled);
+		thread->solo = false;
+	}
 	if (unlikely(txn->serial))
 		token_give_back(thread, txn);
 	scope_pop(thread);
 	txn_free(thread, txn);
 }
 
-void txn_commit(struct thread *thread)
+static NOINLINE void settle_blocks(struct thread *thread, struct log *log)
 {
-	struct txn *txn = thread->txn;
 	struct log blocks = { 0 };
 
+	log_splice(&blocks, log);
+	blocks_settle(thread, &blocks, true);
+}
+
+static NOINLINE void commit_slowly(struct thread *thread, struct txn *txn)
+{
 	if (unlikely(txn->spawned))
 		tasks_join(thread);
 	if (unlikely(txn->stop))
@@ -241,16 +278,25 @@ void txn_commit(struct thread *thread)
 		trace_commit(&thread->tracer);
 	if (txn->parent)
 		count(&thread->cpu, COUNT_NESTED_COMMITS);
-	log_splice(&blocks, &txn->logs.blocks);
 	txn_retire(thread, txn);
 	if (is_timed(thread) && !thread->txn)
 		timing_settle(thread, 0, true);
-	if (blocks.newest)
-		blocks_settle(thread, &blocks, true);
+	if (txn->logs.blocks.newest)
+		settle_blocks(thread, &txn->logs.blocks);
 	resume_phase(thread);
 }
 
-void gate_htm_commit(void)
+FLATTEN void txn_commit(struct thread *thread)
+{
+	struct txn *txn = thread->txn;
+
+	if (!quick_commit(thread, txn))
+		commit_slowly(thread, txn);
+	else if (txn->scope.logs.blocks.newest)
+		settle_blocks(thread, &txn->scope.logs.blocks);
+}
+
+FLATTEN void gate_htm_commit(void)
 {
 	struct thread *thread = enter_from("htm_commit");
 	const struct txn *txn = thread->txn;
@@ -271,6 +317,7 @@ void txn_begin_detached(struct thread *thread, struct txn *txn, uint32_t tid, ui
 	txn->thread = thread;
 	txn->owner = txn;
 	txn->tid = tid;
+	lazy_set_announcing(&thread->cache.filled, tid, false);
 	machine_begin(&thread->cpu, tid, HTMEMU_ROOT, tmb_flags(thread));
 	if (unlikely(trace_wanted()))
 		trace_txn(thread, txn, site);

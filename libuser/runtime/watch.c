@@ -53,16 +53,20 @@ static void close_all_to(struct watch *watch)
 	spin_unlock(&lock);
 }
 
+static NOINLINE void join(struct thread *thread)
+{
+	thread->watch.lends = thread->scope->strand;
+	close_all_to(&thread->watch);
+	signals_prepare(thread);
+	core_store(&thread->watch.joined, true);
+}
+
 void watch_resume(struct thread *thread)
 {
 	struct watch *watch = &thread->watch;
 
-	if (unlikely(!watch->joined || (thread->scope->strand && !watch->lends))) {
-		watch->lends = thread->scope->strand;
-		close_all_to(watch);
-		signals_prepare(thread);
-		core_store(&watch->joined, true);
-	}
+	if (unlikely(!watch->joined || (thread->scope->strand && !watch->lends)))
+		join(thread);
 	if (unlikely(watch->lapsed)) {
 		watch->lapsed = false;
 		__sync_fetch_and_sub(&nr_lapsed, 1);
@@ -109,7 +113,7 @@ static void close_to_others(struct thread *thread, unsigned int zone)
 		await_pause(thread, threads[i]);
 }
 
-void watch_cover(struct thread *thread, uintptr_t line)
+NOINLINE void watch_cover(struct thread *thread, uintptr_t line)
 {
 	unsigned int zone = zone_of(line);
 
