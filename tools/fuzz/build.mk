@@ -34,12 +34,15 @@ $(FUZZERS): $(FUZZ_DIR)/%: $(FUZZ_DIR)/obj/tools/fuzz/%.o $(FUZZ_DIR)/obj/tools/
 	$(call say,LD,$@)
 	$(Q)$(FUZZ_CC) $(FUZZ_CFLAGS) -o $@ $^ -ldw -lelf
 
-# The writers of seeds.
+SEED_WRITERS	:= $(addprefix $(FUZZ_DIR)/,write-graph subject rtm-subject)
+
 $(FUZZ_DIR)/write-graph: tools/fuzz/write_graph.c $(GRAPH_SOURCES)
 $(FUZZ_DIR)/subject: tools/fuzz/subject.c | $(LIBHTMEMU)
 $(FUZZ_DIR)/subject: private SEED_LIBS := -Wl,-z,now $(LINK_HTMEMU)
+$(FUZZ_DIR)/rtm-subject: selftests/rtm/subject.c
+$(FUZZ_DIR)/rtm-subject: private override CFLAGS += -mrtm
 
-$(FUZZ_DIR)/write-graph $(FUZZ_DIR)/subject:
+$(SEED_WRITERS):
 	$(call say,CC,$@)
 	$(Q)mkdir -p $(@D)
 	$(Q)$(CC) $(filter-out -M%,$(CPPFLAGS)) $(CFLAGS) -g $(WARNINGS) -o $@ $^ $(SEED_LIBS)
@@ -49,7 +52,7 @@ $(FUZZ_DIR)/write-graph $(FUZZ_DIR)/subject:
 .PHONY: fuzz fuzzers
 SELF_SUFFICIENT	+= fuzz
 
-fuzzers: $(FUZZERS) $(FUZZ_DIR)/write-graph $(FUZZ_DIR)/subject $(COMMAND)
+fuzzers: $(FUZZERS) $(SEED_WRITERS) $(COMMAND) $(LIBHTMEMU)
 
 fuzz:
 	$(Q)tools/dev/setup.sh build vm fuzz

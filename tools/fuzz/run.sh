@@ -44,9 +44,11 @@ seed_options() {
 	htmemu run --help | grep -E '^  --.* HTMEMU_' | while read -r _ values variable; do
 		for value in ${values//|/ }; do
 			value=${value/BITSxHASHES/2048x4} value=${value/KBxWAYS/32x4}
+			value=${value/SETSxWAYS/64x8} value=${value/RATE/0.25}
 			echo "$variable=${value/#N/8}" | tee -a all >"$variable-$value"
 		done
 	done
+	echo HTMEMU_RTM_STATUS=0xff000001 >status-with-a-code
 }
 
 seed_recording() {
@@ -55,6 +57,7 @@ seed_recording() {
 	for policy in fantm paro cwstm; do
 		htmemu record --quiet --backend embedded --policy $policy -o $policy -- "$FUZZ_PROGRAM"
 	done
+	htmemu record --quiet --backend embedded --rtm-capacity 64x8 -o rtm -- "$dir/rtm-subject" >/dev/null
 }
 
 # Only the module has tracepoints. The second file has other fields in its samples.
@@ -62,7 +65,8 @@ seed_perf() {
 	local record="perf record -q --no-buildid --no-bpf-event --synth=no -e 'htmemu:*'"
 
 	htmemu vm -- sh -ec "$record -o plain \"\$0\"
-		$record -g -s --sample-identifier -o chains \"\$0\"" "$FUZZ_PROGRAM"
+		$record -g -s --sample-identifier -o chains \"\$0\"
+		$record -o rtm htmemu run --quiet \"\$1\" >/dev/null" "$FUZZ_PROGRAM" "$dir/rtm-subject"
 }
 
 seed_graph() {
