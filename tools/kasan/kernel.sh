@@ -37,11 +37,12 @@ configure() {
 }
 
 build() {
-	note "building Linux $version with KASAN, which takes about 20 minutes of CPU time"
+	note "building Linux $version with KASAN, which takes about 10 minutes of CPU time"
 	rm -f "$kernel/config"
 	configure
-	kbuild vmlinux modules
-	cp "$kernel/build/vmlinux" "$kernel/"
+	# QEMU enters a vmlinux by PVH, where 6.1 runs instrumented code before KASAN has its shadow.
+	kbuild bzImage modules
+	cp "$kernel/build/arch/x86/boot/bzImage" "$kernel/"
 	cp "$CONFIG" "$kernel/config"
 }
 

@@ -140,15 +140,16 @@ has_kvm() {
 }
 
 configure_qemu() {
-	local arguments=${KERNEL_ARGUMENTS[*]}
+	local arguments=${KERNEL_ARGUMENTS[*]} image=$kernel/vmlinux
 
+	[[ -e $image ]] || image=$kernel/bzImage
 	# TCG runs `rep stosb` byte by byte, so its kernel should clear and copy by the word.
 	has_kvm || arguments+=' clearcpuid=erms'
 	# Nor does it speculate, and it is slow at the indirect jumps that the defences add.
 	has_kvm || arguments+=' mitigations=off'
 	qemu=(qemu-system-x86_64 -nodefaults -no-user-config -no-reboot -display none -nic none
 		-smp "$cpus" -m "$memory" -machine q35 -bios qboot.rom
-		-kernel "$kernel/vmlinux" -initrd "$run/initramfs.cpio" -append "$arguments"
+		-kernel "$image" -initrd "$run/initramfs.cpio" -append "$arguments"
 		-chardev "file,id=console,path=${run//,/,,}/console" -serial chardev:console
 		-chardev "stdio,id=stdin" -device virtio-serial -device "virtserialport,chardev=stdin")
 	# Five-level page tables only slow the emulated TLB down.
