@@ -52,7 +52,8 @@ static int allocate(struct machine *machine)
 	guarded = make_guarded();
 	if (IS_ERR(guarded)) {
 		vfree(state);
-		return PTR_ERR(guarded);
+		/* That is shmem's word for having no memory for an inode. */
+		return PTR_ERR(guarded) == -ENOSPC ? -ENOMEM : PTR_ERR(guarded);
 	}
 	machine->core.state = state;
 	machine->guarded = guarded;
