@@ -17,6 +17,8 @@ readonly KERNEL_ARGUMENTS=(
 	maxcpus=1 noreplace-smp
 	# Skip the delay-loop calibration and the crypto self-tests, which can take seconds.
 	lpj=10000000 cryptomgr.notests
+	# As in Debian's kernels. Otherwise the generator announces itself in the middle of a test.
+	random.trust_cpu=on
 )
 
 version=default
