@@ -12,9 +12,9 @@
 
 readonly DRIVERS=(virtio_pci virtio_console 9pnet_virtio 9p overlay)
 
-# The releases of which apt has both the image and the headers, oldest first.
+# The releases of which apt has both an image and the headers, oldest first.
 releases() {
-	apt-cache pkgnames linux- |
+	apt-cache pkgnames linux- | sed 's/-unsigned$//' | sort -u |
 		sed -nE 's/^linux-(image|headers)-([0-9]+\.[0-9]+\.[0-9].*-amd64)$/\2/p' |
 		sed -E '/-(cloud|rt)-/d' | sort -V | uniq -d
 }
@@ -71,10 +71,15 @@ add_driver() {
 	echo "$name" >>initramfs/drivers/order
 }
 
+# A signed image can come out days after its headers, which by then have replaced the last ones.
+image_package() {
+	apt-cache pkgnames "linux-image-$1" | grep -E -- '-amd64(-unsigned)?$' | sort | sed -n 1p
+}
+
 fill_guest() {
 	local release=$1 driver
 
-	unpack image "linux-image-$release" busybox-static
+	unpack image "$(image_package "$release")" busybox-static
 	extract_vmlinux "$(find image -name 'vmlinuz*' -type f)"
 	mkdir -p initramfs/{bin,drivers}
 	cp "$(find image -path '*/bin/busybox')" initramfs/bin/
