@@ -138,6 +138,9 @@ void gate_library_look(void)
 		return;
 	look();
 	constructed = true;
+	/* The sanitizer was preloaded with the library, and would report the children's leaks. */
+	if (needs.asan && !needs.linked)
+		spare_children();
 	if (needs.linked || needs.gcc_tm || needs.rtm)
 		library_wake();
 }

@@ -84,6 +84,7 @@ static int examine(struct dl_phdr_info *object, size_t size UNUSED, void *arg)
 		return 0;
 	needs->linked |= depends_on(object, "libhtmemu.so");
 	needs->gcc_tm |= depends_on(object, "libitm.so");
+	needs->asan |= depends_on(object, "libasan.so");
 	if (survey->look_for_rtm && !needs->rtm)
 		needs->rtm = object_uses_rtm(object, survey->index == 1);
 	return 0;

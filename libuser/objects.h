@@ -11,6 +11,7 @@ struct needs {
 	bool linked; /* with this library */
 	bool gcc_tm;
 	bool rtm;
+	bool asan; /* to be loaded after AddressSanitizer's shared library */
 };
 
 /* Adds what the objects need that have been loaded since the last call. */

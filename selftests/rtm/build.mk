@@ -4,7 +4,7 @@ RTM_DIR		:= $(BUILD)/selftests/rtm
 RTM_OBJS	:= $(call objects,selftests/rtm/*.c)
 RTM_TESTS	:= $(addprefix $(RTM_DIR)/,rules elision watched)
 # These know nothing of the library.
-RTM_SUBJECTS	:= $(addprefix $(RTM_DIR)/,subject static host user)
+RTM_SUBJECTS	:= $(addprefix $(RTM_DIR)/,subject static sanitized host user)
 OBJS		+= $(RTM_OBJS)
 LINT_CPPFLAGS	+= -mrtm
 
@@ -25,6 +25,9 @@ $(RTM_DIR)/subject $(RTM_DIR)/host: $(BUILD)/%: $(BUILD)/obj/%.o $(RTM_DIR)/plug
 
 $(RTM_DIR)/static: $(BUILD)/obj/selftests/rtm/subject.o
 	$(call link,-static)
+
+$(RTM_DIR)/sanitized: selftests/rtm/subject.c
+	$(call link,-D_GNU_SOURCE -mrtm -fsanitize=address $<)
 
 $(RTM_DIR)/user: $(BUILD)/obj/selftests/rtm/user.o $(RTM_DIR)/plugin.so
 	$(call link,$(RTM_DIR)/plugin.so -Xlinker -rpath='$$ORIGIN')

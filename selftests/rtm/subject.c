@@ -94,12 +94,23 @@ static void abort_in_every_way(void)
 	pthread_join(thread, NULL);
 }
 
+/* Reads one byte past a block. */
+static void overrun(size_t size)
+{
+	volatile char *block = calloc(size, 1);
+
+	(void)block[size];
+	free((void *)block);
+}
+
 int main(int argc, char **argv)
 {
 	if (argc == 5 && !strcmp(argv[1], "touch"))
 		touch(strtol(argv[2], NULL, 0), strtol(argv[3], NULL, 0), *argv[4] == 'w');
 	else if (argc == 3 && !strcmp(argv[1], "repeat"))
 		repeat(strtol(argv[2], NULL, 0));
+	else if (argc == 3 && !strcmp(argv[1], "overrun"))
+		overrun(strtol(argv[2], NULL, 0));
 	else if (argc == 3 && !strcmp(argv[1], "system"))
 		return system(argv[2]) >> 8; /* NOLINT(cert-env33-c) */
 	else if (argc == 2 && !strcmp(argv[1], "print"))

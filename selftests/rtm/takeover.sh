@@ -85,6 +85,16 @@ if [[ $HTMEMU_BACKEND == embedded ]]; then
 	check static_is_refused gave 2 '' '*statically linked*without -static*'
 	run --preload off true
 	check preloading_can_be_left_out gave 0 '' ''
+	run "$programs/sanitized" repeat 2
+	check address_sanitizer_runs_with_rtm gave 0 '.. 2 0 exact' ''
+	run "$programs/sanitized"
+	check address_sanitizer_survives_aborts_and_threads gave 0 '0xffffffff 0' ''
+	run "$programs/sanitized" overrun 8
+	check address_sanitizer_still_finds_errors gave 1 '' '*heap-buffer-overflow*'
+	for rtm in auto off; do
+		run --rtm $rtm "$programs/sanitized" system 'echo "[$LD_PRELOAD]"'
+		check "address_sanitizer_spares_children_with_rtm_$rtm" gave 0 '\[\]' ''
+	done
 	run --capture trap "$subject" repeat 1
 	check trap_capture_is_refused gave 2 '' '*RTM needs --capture translate'
 	run --rtm on sh -c 'echo "$((6 * 7))" | cat'

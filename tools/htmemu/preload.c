@@ -3,6 +3,7 @@
 #include <err.h>
 #include <fcntl.h>
 #include <gelf.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,6 +16,7 @@
 #include "run.h"
 
 #define LIBRARY "libhtmemu.so"
+#define ASAN "libasan.so"
 #define OR_RUN_IT "; or run it as it is, with --preload off"
 
 struct binary {
@@ -22,6 +24,7 @@ struct binary {
 	bool has_interpreter;
 	bool has_soname; /* as the dynamic loader has, which needs no interpreter */
 	bool linked; /* with the library */
+	char asan[NAME_MAX + 1]; /* the name of AddressSanitizer's shared library, or empty */
 };
 
 /* As execvp() would. The caller frees it. NULL if there is none. */
@@ -56,6 +59,8 @@ static void read_dynamic_section(Elf *elf, Elf_Scn *section, size_t names, struc
 					   NULL;
 
 		binary->linked |= name && !strncmp(basename(name), LIBRARY, strlen(LIBRARY));
+		if (name && !strncmp(name, ASAN, strlen(ASAN)))
+			snprintf(binary->asan, sizeof(binary->asan), "%s", name);
 		binary->has_soname |= entry.d_tag == DT_SONAME;
 	}
 }
@@ -99,22 +104,21 @@ static const char *gains_privileges(const char *path)
 }
 
 /* Exits if the library is needed, and cannot be got in. */
-static bool needs_preloading(const char *path)
+static bool needs_preloading(const char *path, struct binary *binary)
 {
 	int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-	struct binary binary = { 0 };
-	bool is_elf = fd >= 0 && read_binary(fd, &binary);
+	bool is_elf = fd >= 0 && read_binary(fd, binary);
 	const char *privilege = is_elf || fd < 0 ? gains_privileges(path) : NULL;
 
 	if (fd >= 0)
 		close(fd);
-	if (binary.linked)
+	if (binary->linked)
 		return false;
-	if (binary.foreign)
+	if (binary->foreign)
 		errx(EXIT_USAGE,
 		     "cannot take over %s: it is not an x86-64 program; rebuild it" OR_RUN_IT,
 		     path);
-	if (is_elf && !binary.has_interpreter && !binary.has_soname)
+	if (is_elf && !binary->has_interpreter && !binary->has_soname)
 		errx(EXIT_USAGE,
 		     "cannot take over %s: it is statically linked; link it without -static" OR_RUN_IT,
 		     path);
@@ -124,15 +128,38 @@ static bool needs_preloading(const char *path)
 	return true;
 }
 
-void preload_library(const char *program, const char *directory)
+/* At a thread's exit it would unmap the library's signal stack, in place of its own. */
+static void adjust_asan(void)
+{
+	const char *given = getenv("ASAN_OPTIONS") ?: "";
+
+	export("ASAN_OPTIONS", "use_sigaltstack=0%s%s", *given ? ":" : "", given);
+}
+
+/*
+ * AddressSanitizer refuses to start unless its malloc() comes first. A space joins it to the library,
+ * which spares a program's children by cutting the variable at its last colon.
+ */
+static void add_to_preloads(const char *directory, const char *asan)
 {
 	const char *others = getenv("LD_PRELOAD") ?: "";
-	char *path = find_program(program);
 	/* The variable has no way to quote these, and the directory is also in LD_LIBRARY_PATH. */
 	bool by_path = !strpbrk(directory, " :");
 
-	if (path && !access(path, X_OK) && needs_preloading(path) && !strstr(others, LIBRARY))
-		export("LD_PRELOAD", "%s%s%s%s" LIBRARY, others, *others ? ":" : "",
-		       by_path ? directory : "", by_path ? "/" : "");
+	if (strstr(others, LIBRARY))
+		return;
+	export("LD_PRELOAD", "%s%s%s%s%s%s" LIBRARY, others, *others ? ":" : "", asan,
+	       *asan ? " " : "", by_path ? directory : "", by_path ? "/" : "");
+	if (*asan)
+		adjust_asan();
+}
+
+void preload_library(const char *program, const char *directory)
+{
+	char *path = find_program(program);
+	struct binary binary = { 0 };
+
+	if (path && !access(path, X_OK) && needs_preloading(path, &binary))
+		add_to_preloads(directory, binary.asan);
 	free(path);
 }
