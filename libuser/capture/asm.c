@@ -4,6 +4,15 @@
 
 #define MODRM_REG_SHIFT 3
 #define MODRM_SIB_OFFSET_SIZE 6
+#define ENCODING_BITS 11
+
+/* Zydis's encoder is most of the cost of translating, and the same few instructions recur. */
+static struct encoding {
+	struct operand first, second;
+	ZydisMnemonic mnemonic;
+	uint8_t length;
+	uint8_t bytes[ZYDIS_MAX_INSTRUCTION_LENGTH];
+} encodings[1 << ENCODING_BITS];
 
 static bool encode(uint8_t **at, const ZydisEncoderRequest *request)
 {
@@ -31,31 +40,89 @@ static bool disguise_rax(ZydisEncoderRequest *request)
 	return true;
 }
 
-void asm_insn(uint8_t **at, ZydisMnemonic mnemonic, const struct operand *operands, size_t count)
+static ZydisEncoderOperand for_zydis(struct operand operand)
+{
+	ZydisEncoderOperand zydis = { .type = operand.type };
+
+	if (operand.type == ZYDIS_OPERAND_TYPE_REGISTER)
+		zydis.reg.value = operand.base;
+	else if (operand.type == ZYDIS_OPERAND_TYPE_IMMEDIATE)
+		zydis.imm.s = operand.value;
+	else
+		zydis.mem = (struct ZydisEncoderOperandMem_){ operand.base, operand.index,
+							      operand.scale, operand.value,
+							      operand.size };
+	return zydis;
+}
+
+static ZydisInstructionAttributes attributes_of(enum prefix prefixes)
+{
+	return (prefixes & PREFIX_FS ? ZYDIS_ATTRIB_HAS_SEGMENT_FS : 0) |
+	       (prefixes & PREFIX_GS ? ZYDIS_ATTRIB_HAS_SEGMENT_GS : 0) |
+	       (prefixes & PREFIX_LOCK ? ZYDIS_ATTRIB_HAS_LOCK : 0);
+}
+
+static void assemble(struct encoding *encoding, ZydisMnemonic mnemonic, struct operand first,
+		     struct operand second)
 {
 	ZydisEncoderRequest request = {
 		.machine_mode = ZYDIS_MACHINE_MODE_LONG_64,
 		.mnemonic = mnemonic,
-		.operand_count = count,
+		.prefixes = attributes_of(first.prefixes | second.prefixes),
+		.operand_count = !!first.type + !!second.type,
+		.operands = { for_zydis(first), for_zydis(second) },
 	};
-	bool disguised;
+	bool disguised = disguise_rax(&request);
+	uint8_t *end = encoding->bytes;
 
-	for (size_t i = 0; i < count; i++) {
-		request.operands[i] = operands[i].zydis;
-		request.prefixes |= operands[i].segment;
-	}
-	disguised = disguise_rax(&request);
-	if (!encode(at, &request))
+	encoding->mnemonic = ZYDIS_MNEMONIC_INVALID;
+	compiler_barrier();
+	if (!encode(&end, &request))
 		die("Zydis cannot encode the translator's %s; this is a bug",
 		    ZydisMnemonicGetString(mnemonic));
 	if (disguised)
-		(*at)[-MODRM_SIB_OFFSET_SIZE] ^= RCX << MODRM_REG_SHIFT;
+		end[-MODRM_SIB_OFFSET_SIZE] ^= RCX << MODRM_REG_SHIFT;
+	encoding->length = end - encoding->bytes;
+	encoding->first = first;
+	encoding->second = second;
+	/* Last, because another thread may fork() meanwhile. */
+	core_store(&encoding->mnemonic, mnemonic);
+}
+
+static uint64_t shape_of(struct operand operand)
+{
+	return word_at((const uint8_t *)&operand, 0);
+}
+
+static uint64_t mix(uint64_t hash, struct operand operand)
+{
+	hash = line_hash(hash + shape_of(operand));
+	return line_hash((hash ^ hash >> 32) + operand.value);
+}
+
+static bool are_equal(struct operand a, struct operand b)
+{
+	return shape_of(a) == shape_of(b) && a.value == b.value;
+}
+
+void asm_insn(uint8_t **at, ZydisMnemonic mnemonic, struct operand first, struct operand second)
+{
+	struct encoding *known =
+		&encodings[mix(mix(mnemonic, first), second) >> (64 - ENCODING_BITS)];
+
+	if (known->mnemonic != mnemonic || !are_equal(known->first, first) ||
+	    !are_equal(known->second, second))
+		assemble(known, mnemonic, first, second);
+	asm_bytes(at, known->bytes, known->length);
 }
 
 void asm_bytes(uint8_t **at, const void *bytes, size_t count)
 {
+	uint8_t *to = *at;
+
 	for (size_t i = 0; i < count; i++)
-		*(*at)++ = ((const uint8_t *)bytes)[i];
+		to[i] = ((const uint8_t *)bytes)[i];
+	*at = to + count;
 }
 
 void asm_aim(uint8_t *jump_end, const void *target)
@@ -93,7 +160,7 @@ void asm_push_from(uint8_t **at, const void *literal)
 
 void asm_save_flags(uint8_t **at)
 {
-	asm_insn(at, ZYDIS_MNEMONIC_LAHF, NULL, 0);
+	ASM(at, LAHF, NO_OPERAND);
 	ASM(at, SETO, any_reg(ZYDIS_REGISTER_AL));
 }
 
@@ -101,7 +168,7 @@ void asm_restore_flags(uint8_t **at)
 {
 	/* Overflows just if AL is 1. */
 	ASM(at, ADD, any_reg(ZYDIS_REGISTER_AL), imm(INT8_MAX));
-	asm_insn(at, ZYDIS_MNEMONIC_SAHF, NULL, 0);
+	ASM(at, SAHF, NO_OPERAND);
 }
 
 /* Another encoding of the same name could mean something else, so the result is read back. */
@@ -137,7 +204,11 @@ bool asm_rebased(uint8_t **at, const struct insn *insn, int gpr)
 		ZydisEncoderOperand *operand = &request.operands[i];
 
 		if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY)
-			*operand = mem(gpr, NO_INDEX, 0, 0, operand->mem.size).zydis;
+			*operand = (ZydisEncoderOperand){
+				.type = operand->type,
+				.mem = { .base = ZYDIS_REGISTER_RAX + gpr,
+					 .size = operand->mem.size },
+			};
 	}
 	request.prefixes &= ~ZYDIS_ATTRIB_HAS_SEGMENT;
 	request.address_size_hint = ZYDIS_ADDRESS_SIZE_HINT_NONE;

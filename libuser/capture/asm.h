@@ -7,9 +7,19 @@
 
 #pragma GCC visibility push(hidden)
 
+enum prefix {
+	PREFIX_FS = 1,
+	PREFIX_GS = 2,
+	PREFIX_LOCK = 4,
+};
+
+/* It has no padding, and is compared as two words. */
 struct operand {
-	ZydisEncoderOperand zydis;
-	ZydisInstructionAttributes segment;
+	uint8_t type; /* ZydisOperandType */
+	uint8_t prefixes; /* enum prefix */
+	uint8_t size, scale;
+	uint16_t base, index; /* ZydisRegister; a register operand is its @base */
+	int64_t value; /* an immediate, or a displacement */
 };
 
 /* The low four bits of a conditional jump's opcode. */
@@ -26,11 +36,12 @@ enum condition {
 };
 
 #define NO_INDEX (-1)
+#define NO_OPERAND ((struct operand){ .type = ZYDIS_OPERAND_TYPE_UNUSED })
+#define FIRST_TWO(first, second, ...) first, second
 
 static inline struct operand any_reg(ZydisRegister value)
 {
-	return (struct operand){ .zydis = { .type = ZYDIS_OPERAND_TYPE_REGISTER,
-					    .reg.value = value } };
+	return (struct operand){ .type = ZYDIS_OPERAND_TYPE_REGISTER, .base = value };
 }
 
 static inline struct operand r64(int gpr)
@@ -45,47 +56,43 @@ static inline struct operand r32(int gpr)
 
 static inline struct operand imm(int64_t value)
 {
-	return (struct operand){ .zydis = { .type = ZYDIS_OPERAND_TYPE_IMMEDIATE,
-					    .imm.s = value } };
+	return (struct operand){ .type = ZYDIS_OPERAND_TYPE_IMMEDIATE, .value = value };
 }
 
 /* @size bytes at @base + @index * @scale + @offset. */
 static inline struct operand mem(int base, int index, int scale, int64_t offset, int size)
 {
-	struct operand operand = { .zydis.type = ZYDIS_OPERAND_TYPE_MEMORY };
-
-	operand.zydis.mem.base = base == NO_INDEX ? ZYDIS_REGISTER_NONE : ZYDIS_REGISTER_RAX + base;
-	operand.zydis.mem.index = index == NO_INDEX ? ZYDIS_REGISTER_NONE :
-						      ZYDIS_REGISTER_RAX + index;
-	operand.zydis.mem.scale = index == NO_INDEX ? 0 : scale;
-	operand.zydis.mem.displacement = offset;
-	operand.zydis.mem.size = size;
-	return operand;
+	return (struct operand){
+		.type = ZYDIS_OPERAND_TYPE_MEMORY,
+		.size = size,
+		.scale = index == NO_INDEX ? 0 : scale,
+		.base = base == NO_INDEX ? ZYDIS_REGISTER_NONE : ZYDIS_REGISTER_RAX + base,
+		.index = index == NO_INDEX ? ZYDIS_REGISTER_NONE : ZYDIS_REGISTER_RAX + index,
+		.value = offset,
+	};
 }
 
-static inline struct operand in_segment(ZydisInstructionAttributes segment, struct operand operand)
+static inline struct operand prefixed(enum prefix prefix, struct operand operand)
 {
-	operand.segment = segment;
+	operand.prefixes |= prefix;
 	return operand;
 }
 
 /* A field of the running thread, or the word at @base or @index * 8 bytes beyond it. */
-#define FIELD_AT(field, base, index)            \
-	in_segment(ZYDIS_ATTRIB_HAS_SEGMENT_GS, \
-		   mem(base, index, 8, offsetof(struct thread, field), 8))
+#define FIELD_AT(field, base, index) \
+	prefixed(PREFIX_GS, mem(base, index, 8, offsetof(struct thread, field), 8))
 #define FIELD(field) FIELD_AT(field, NO_INDEX, NO_INDEX)
 
 static inline struct operand sized(struct operand operand, int size)
 {
-	operand.zydis.mem.size = size;
+	operand.size = size;
 	return operand;
 }
 
-/* Each of these writes at *@at, and moves it on. */
-#define ASM(at, mnemonic, ...)                                                           \
-	asm_insn(at, ZYDIS_MNEMONIC_##mnemonic, (const struct operand[]){ __VA_ARGS__ }, \
-		 sizeof((const struct operand[]){ __VA_ARGS__ }) / sizeof(struct operand))
-void asm_insn(uint8_t **at, ZydisMnemonic mnemonic, const struct operand *operands, size_t count);
+/* Each of these writes at *@at, and moves it on. The caller holds the code cache's lock. */
+#define ASM(at, mnemonic, ...) \
+	asm_insn(at, ZYDIS_MNEMONIC_##mnemonic, FIRST_TWO(__VA_ARGS__, NO_OPERAND, ))
+void asm_insn(uint8_t **at, ZydisMnemonic mnemonic, struct operand first, struct operand second);
 void asm_bytes(uint8_t **at, const void *bytes, size_t count);
 /* Returns the end of the jump, for asm_aim(). */
 uint8_t *asm_jump(uint8_t **at, enum condition condition, const void *target);

@@ -24,7 +24,7 @@ static struct operand spill_slot(unsigned int slot)
 {
 	struct operand operand = FIELD(spill);
 
-	operand.zydis.mem.displacement += slot * sizeof(uint64_t);
+	operand.value += slot * sizeof(uint64_t);
 	return operand;
 }
 
@@ -134,10 +134,10 @@ static void load_address(uint8_t **at, const struct insn *insn, const struct loa
 
 	/* A pop works out its operand's address after it has moved the stack pointer. */
 	if (insn->decoded.mnemonic == ZYDIS_MNEMONIC_POP && operand->base == ZYDIS_REGISTER_RSP)
-		source.zydis.mem.displacement += insn->access & MISS_SIZE;
-	source.zydis.mem.base = operand->base;
-	source.zydis.mem.index = operand->index;
-	source.zydis.mem.scale = operand->index == ZYDIS_REGISTER_NONE ? 0 : operand->scale;
+		source.value += insn->access & MISS_SIZE;
+	source.base = operand->base;
+	source.index = operand->index;
+	source.scale = operand->index == ZYDIS_REGISTER_NONE ? 0 : operand->scale;
 	if (is_rip_relative(insn))
 		ASM(at, MOV, r64(address), imm(next_pc(insn) + operand->disp.value));
 	else if (is_absolute(operand) && insn->decoded.address_width == 32)
@@ -149,7 +149,7 @@ static void load_address(uint8_t **at, const struct insn *insn, const struct loa
 
 	if (is_thread_local(insn)) {
 		ASM(at, MOV, r64(loan->gpr[1]),
-		    in_segment(ZYDIS_ATTRIB_HAS_SEGMENT_FS, mem(NO_INDEX, NO_INDEX, 0, 0, 8)));
+		    prefixed(PREFIX_FS, mem(NO_INDEX, NO_INDEX, 0, 0, 8)));
 		ASM(at, LEA, r64(address), mem(address, loan->gpr[1], 1, 0, 8));
 	}
 }
@@ -166,10 +166,10 @@ static void load_extra(uint8_t **at, const struct check *check)
 			 insn->operands[1].size == 64 ? ZYDIS_MNEMONIC_MOV :
 			 insn->operands[1].size == 32 ? ZYDIS_MNEMONIC_MOVSXD :
 							ZYDIS_MNEMONIC_MOVSX,
-			 (const struct operand[]){ r64(extra), second }, 2);
+			 r64(extra), second);
 	else if (insn->decoded.encoding == ZYDIS_INSTRUCTION_ENCODING_VEX)
 		asm_insn(at, element == 4 ? ZYDIS_MNEMONIC_VMOVMSKPS : ZYDIS_MNEMONIC_VMOVMSKPD,
-			 (const struct operand[]){ r32(extra), second }, 2);
+			 r32(extra), second);
 	else if (element <= 2)
 		ASM(at, KMOVQ, r64(extra), any_reg(insn->decoded.avx.mask.reg));
 	else
@@ -255,7 +255,7 @@ static void look_up_write(uint8_t **at, const struct check *check, uint8_t **mis
 	struct operand ready = FIELD_AT(cache.write[0].ready, entry, NO_INDEX);
 
 	_Static_assert(sizeof(struct write_entry) == HTMEMU_LINE_SIZE, "indexed with no shift");
-	ready.zydis.mem.displacement += __builtin_ctz(check->access) * sizeof(uint64_t);
+	ready.value += __builtin_ctz(check->access) * sizeof(uint64_t);
 	ASM(at, MOV, r32(entry), r32(address));
 	ASM(at, AND, r32(entry), imm((WRITE_LINES - 1) * LINE_SIZE));
 	ASM(at, SUB, r64(address), FIELD_AT(cache.write[0].tag, entry, NO_INDEX));
@@ -279,8 +279,7 @@ static uint8_t *mark_if_careful(uint8_t **at, int address, int other)
 	ASM(at, MOV, r32(other), r32(address));
 	ASM(at, SHR, r32(other), imm(HTMEMU_LINE_SHIFT));
 	ASM(at, AND, r32(other), imm(NR_MARKS - 1));
-	mark.segment |= ZYDIS_ATTRIB_HAS_LOCK;
-	ASM(at, OR, mark, imm(1));
+	ASM(at, OR, prefixed(PREFIX_LOCK, mark), imm(1));
 	ASM(at, MOV, r32(other), r32(address));
 	ASM(at, SHR, r32(other), imm(HTMEMU_LINE_SHIFT - 2));
 	ASM(at, AND, r32(other), imm((NR_ANNOUNCEMENTS - 1) * sizeof(*announcements)));

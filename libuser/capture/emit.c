@@ -28,7 +28,7 @@ void emit_constant(uint8_t **at, struct operand field, uint64_t value)
 	struct operand half = sized(field, sizeof(uint32_t));
 
 	ASM(at, MOV, half, imm((int32_t)value));
-	half.zydis.mem.displacement += sizeof(uint32_t);
+	half.value += sizeof(uint32_t);
 	ASM(at, MOV, half, imm((int32_t)(value >> 32)));
 }
 
