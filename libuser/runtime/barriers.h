@@ -49,6 +49,15 @@ static __always_inline bool is_within_line(uintptr_t address, size_t size)
 	return address % LINE_SIZE <= LINE_SIZE - size;
 }
 
+static __always_inline bool is_diverted(const struct line_cache *cache, uintptr_t line)
+{
+	if (likely(!cache->diverted))
+		return false;
+	/* Or the compiler merges the two tests into the dearer one. */
+	compiler_barrier();
+	return cache->diverted & line_bit(line);
+}
+
 /* These two are true for a hit, and then set @where. */
 static __always_inline bool hit_to_read(struct line_cache *cache, uintptr_t address, size_t size,
 					uintptr_t *where)
@@ -60,7 +69,7 @@ static __always_inline bool hit_to_read(struct line_cache *cache, uintptr_t addr
 		*where = cache_read_where(cache, address) + offset;
 		return true;
 	}
-	if (unlikely(!is_within_line(address, size) || cache->diverted & line_bit(line) ||
+	if (unlikely(address % size || is_diverted(cache, line) ||
 		     !lazy_read(&cache->filled, line)))
 		return false;
 	cache_set_read(cache, line, line);

@@ -115,9 +115,14 @@ static void *allocate_for(struct thread *thread, size_t alignment, size_t size, 
 	return block;
 }
 
+static bool is_traced(void)
+{
+	return machine.core.state && unlikely(trace_wanted());
+}
+
 static void *noted(void *block, size_t size, uintptr_t caller)
 {
-	if (block && machine.core.state && unlikely(trace_wanted()))
+	if (block && is_traced())
 		block_note(block, size, caller);
 	return block;
 }
@@ -127,8 +132,16 @@ static void *allocate_plainly(size_t alignment, size_t size, bool zero, uintptr_
 	return noted(allocate_for(enter_if(MODE_TRAPPED), alignment, size, zero), size, caller);
 }
 
+/* True for most calls of most programs, which should cost little more than libc's own. */
+static __always_inline bool is_for_libc_alone(void)
+{
+	return likely(!heap_in_use && !(current && current->mode >= MODE_TRAPPED));
+}
+
 void *gate_malloc(size_t size)
 {
+	if (is_for_libc_alone() && !is_traced())
+		return __libc_malloc(size);
 	return allocate_plainly(MALLOC_ALIGNMENT, size, false, gate_caller());
 }
 
@@ -151,7 +164,7 @@ void *gate_memalign(size_t alignment, size_t size)
 				gate_caller());
 }
 
-static void free_for(struct thread *thread, void *block)
+static __attribute__((noinline)) void free_for(struct thread *thread, void *block)
 {
 	if (!thread) {
 		block_release(block);
@@ -163,7 +176,9 @@ static void free_for(struct thread *thread, void *block)
 
 void gate_free(void *block)
 {
-	if (block)
+	if (is_for_libc_alone() && likely(!blocks_noted))
+		__libc_free(block);
+	else if (block)
 		free_for(enter_if(MODE_TRAPPED), block);
 }
 
