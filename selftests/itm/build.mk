@@ -11,7 +11,7 @@ OBJS		+= $(ITM_C_OBJS) $(ITM_CXX_OBJS)
 # A block begins as setjmp() returns, but GCC itself keeps the locals right.
 ITM_FLAGS	:= -fgnu-tm -Wno-clobbered
 
-LINT_UNPARSED	+= $(patsubst %,selftests/itm/%.c,blocks clash races services) tools/examples/gcc-tm.c
+LINT_UNPARSED	+= $(patsubst %,selftests/itm/%.c,bare blocks clash races services) tools/examples/gcc-tm.c
 
 $(ITM_OBJ_DIR)/entry_points.o: ITM_FLAGS := -Wno-attributes
 $(ITM_OBJ_DIR)/cxx_new.o: ITM_FLAGS :=
@@ -33,14 +33,14 @@ $(ITM_DIR)/services: $(ITM_DIR)/plugin.so
 $(ITM_DIR)/cxx: $(ITM_OBJ_DIR)/cxx_scenes.o $(ITM_OBJ_DIR)/cxx_new.o
 $(ITM_DIR)/cxx: private ITM_LINK += -lstdc++
 
-# These two are linked with libitm alone, as a user's are.
+# These are linked with libitm alone, as a user's are.
 $(ITM_DIR)/plugin.so: $(ITM_OBJ_DIR)/plugin.o
 	$(call link,-shared -fgnu-tm -lstdc++)
 
-$(ITM_DIR)/clash: $(ITM_OBJ_DIR)/clash.o
+$(ITM_DIR)/bare $(ITM_DIR)/clash: $(ITM_DIR)/%: $(ITM_OBJ_DIR)/%.o
 	$(call link,-fgnu-tm -z now)
 
 $(BUILD)/obj/tools/examples/gcc-tm.o: private override CFLAGS += $(ITM_FLAGS)
 
 .PHONY: itm-selftests
-selftests itm-selftests: $(ITM_TESTS) $(ITM_DIR)/clash
+selftests itm-selftests: $(ITM_TESTS) $(ITM_DIR)/bare $(ITM_DIR)/clash
