@@ -202,6 +202,8 @@ void tasks_hand_over(struct thread *thread, struct job *job)
 
 void tasks_run_and_join(struct thread *thread, struct job *job)
 {
+	/* Even with nothing spawned, a strand hands in logs, which quick_commit() would leave. */
+	lazy_fall_silent(&thread->cache.filled, thread->tid);
 	run_strand(thread, thread->scope, job);
 	tasks_join(thread);
 }

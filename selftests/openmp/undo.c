@@ -43,6 +43,19 @@ TEST(cancel_after_the_team_undoes_globals_heap_and_stack)
 	EXPECT_COUNT(0, "irrevocable");
 }
 
+TEST(cancel_spares_what_a_team_of_one_has_committed)
+{
+	htm_begin();
+	cells[0].value = 1;
+#pragma omp parallel num_threads(1)
+	cells[1].value = 1;
+	htm_commit();
+	if (htm_begin() == HTM_STARTED)
+		htm_cancel();
+	EXPECT_EQ(2, total());
+	EXPECT_COUNT(1, "aborts_cancel");
+}
+
 static __noinline void reduce_into(long *sum, double *half)
 {
 #pragma omp parallel for reduction(+ : sum[:1]) num_threads(TEAM)
