@@ -36,9 +36,11 @@ void solo_give_up(struct thread *thread)
 
 static NOINLINE struct txn *make_bare(struct thread *thread)
 {
-	struct txn *txn = txn_create(thread,
-				     (struct attempt){ .flags = BEGIN_BARRIERS | BEGIN_BARE });
+	struct txn *txn;
 
+	/* Only txn_start() can take over the descriptor that the thread has parked. */
+	quick_unpark(thread);
+	txn = txn_create(thread, (struct attempt){ .flags = BEGIN_BARRIERS | BEGIN_BARE });
 	txn->scope.outer = thread->scope;
 	txn->owner = txn;
 	txn->tid = tid_get(thread, MAX_TXN_TID);

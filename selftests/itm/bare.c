@@ -65,6 +65,16 @@ static bool nest(void)
 	return value == 23;
 }
 
+static bool alternate(void)
+{
+	for (int i = 0; i < 2; i++) {
+		add_unless(1, false);
+		add(10);
+		add_unless(100, true);
+	}
+	return value == 22;
+}
+
 static void note_value(void *arg __attribute__((unused)))
 {
 	seen = value;
@@ -165,6 +175,7 @@ static const struct {
 } scenes[] = {
 	{ "repeat", repeat },
 	{ "nest", nest },
+	{ "alternate", alternate },
 	{ "act", act },
 	{ "ask", ask },
 	{ "start_thread", start_thread },

@@ -31,6 +31,7 @@ alike() {
 
 check each_block_is_counted alike repeat '1000 0 0'
 check child_can_be_cancelled alike nest '5 2 0'
+check next_block_can_be_cancelled alike alternate '4 2 0'
 check commit_action_runs_outside alike act '2 0 0'
 check block_seems_revocable_and_has_its_own_id alike ask '2 0 0'
 check thread_started_in_a_block_waits_for_it counts on start_thread '3 0 0'
