@@ -72,7 +72,7 @@ void gate__ITM_addUserUndoAction(void (*fn)(void *arg), void *arg)
 static bool may_have_written(const struct thread *thread, uintptr_t start, uintptr_t end)
 {
 	for (const struct txn *txn = thread->txn; txn; txn = txn->parent) {
-		if (txn->parallel || thread->solo || thread->policy->version != eager_version)
+		if (txn->parallel || thread->policy->version != eager_version)
 			return true;
 		for (uintptr_t line = align_down(start, LINE_SIZE); line < end; line += LINE_SIZE) {
 			if (machine_has_written(txn->tid, line))
@@ -87,6 +87,9 @@ void gate__ITM_dropReferences(const void *addr, size_t size)
 {
 	uintptr_t start = (uintptr_t)addr, end = start + size;
 
+	/* A solo transaction keeps no signature. */
+	if (current)
+		expect_company(current);
 	if (size && current && may_have_written(current, start, end)) {
 		itm_become_irrevocable("_ITM_dropReferences", gate_caller());
 		return;

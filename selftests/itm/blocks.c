@@ -396,6 +396,16 @@ TEST(dropping_a_store_makes_it_final)
 	EXPECT_EQ(1, x.value);
 }
 
+TEST(dropping_a_load_leaves_htm_begin_revocable)
+{
+	htm_begin();
+	x.value = READ_ONCE(y.value) + 1;
+	_ITM_dropReferences(&y, sizeof(y));
+	htm_commit();
+	EXPECT_EQ(1, x.value);
+	EXPECT_EQ(policy_is("cwstm"), htm_counter("irrevocable"));
+}
+
 static void open_page(int signal __maybe_unused, siginfo_t *info, void *context __maybe_unused)
 {
 	note(HANDLED, (long)info->si_addr);
