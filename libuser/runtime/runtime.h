@@ -198,6 +198,9 @@ static __always_inline bool request_starts_unopposed(struct thread *thread, uint
 
 	if (access == HTMEMU_WRITE && list->announcing)
 		return lazy_announce(list, tid, line);
+	/* A signature has one writer at a time, and others may move a list into it. */
+	if (access == HTMEMU_READ)
+		lazy_stop(list, true);
 	machine_insert(&thread->cpu, tid, line, access);
 	if (access == HTMEMU_WRITE && lazy_allowed)
 		lazy_stop_others(list, tid);
@@ -242,7 +245,7 @@ static inline bool may_run_solo(const struct thread *thread, const struct txn *t
 	return is_only_thread(thread) && txn->scope.mode == MODE_TRANSLATED && !txn->ops;
 }
 
-/* Comes before anything that might start a thread. */
+/* Comes before anything that might start a thread, or needs the signatures. */
 static inline void expect_company(struct thread *thread)
 {
 	if (unlikely(thread->solo))
