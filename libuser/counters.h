@@ -83,8 +83,8 @@ int counters_write(const struct counters *counters, const struct options *option
 struct counters *ledger_claim(void);
 /* Lets another process add to the row. */
 void ledger_release(struct counters *row);
-/* Maps the ledger, if there is one. Called once, before any claim. */
-void ledger_attach(bool uses_rtm);
+/* Maps the ledger, if one is named. False if it cannot be used. Called once, before any claim. */
+bool ledger_attach(bool uses_rtm);
 /* True if `htmemu run` will report this process's counts. */
 bool ledger_is_shared(void);
 

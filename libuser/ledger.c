@@ -132,21 +132,17 @@ static bool attach_to(const char *path)
 	return attached;
 }
 
-void ledger_attach(bool uses_rtm)
+bool ledger_attach(bool uses_rtm)
 {
-	static const char warning[] =
-		"htmemu: this process's counts will not be reported: its "
-		"'htmemu run' has ended, is out of reach, or is another version\n";
 	const char *path = secure_getenv(LEDGER_VARIABLE);
 
 	if (!path || !*path)
-		return;
-	if (!attach_to(path)) {
-		(void)!write(STDERR_FILENO, warning, sizeof(warning) - 1);
-		return;
-	}
+		return true;
+	if (!attach_to(path))
+		return false;
 	__atomic_fetch_add(&ledger.header->processes, 1, __ATOMIC_RELAXED);
 	__atomic_fetch_or(&ledger.header->uses_rtm, uses_rtm, __ATOMIC_RELAXED);
+	return true;
 }
 
 bool ledger_is_shared(void)

@@ -82,7 +82,8 @@ static void start(void)
 	process_policy = policies[options.policy];
 	first_process = sys(getpid, 0);
 
-	ledger_attach(needs.rtm);
+	if (!ledger_attach(needs.rtm))
+		caution("this process's counts will not be reported: its 'htmemu run' has ended, is out of reach, or is another version");
 	machine_start(trap_entry);
 	threads_start();
 	if (wants_watching()) {
