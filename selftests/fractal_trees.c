@@ -2,6 +2,7 @@
 /* Runs random trees of tasks, and checks them against lib/forest_model.c. */
 #include <time.h>
 
+#include "lib/checker.h"
 #include "lib/forest.h"
 #include "lib/fractal.h"
 
@@ -10,8 +11,6 @@
 /* For a schedule so unlucky that the usual rounds leave a mechanism unused. */
 #define MAX_SECONDS 100
 #define TIMEOUT 200
-#define EXIT_VIOLATION 42
-#define EXPLORE_ONLY "--explore"
 
 enum {
 	TICKETS,
@@ -203,25 +202,23 @@ TEST_F_TIMEOUT(trees, match_a_serial_execution, TIMEOUT)
 	EXPECT_LT(10 * htm_counter("irrevocable"), htm_counter("commits"));
 }
 
-static void explore_without_filter(void)
+static void race_without_filter(void)
 {
-	setenv("HTMEMU_FILTER", "none", 1);
 	setenv("HTMEMU_WORKERS", "2", 1);
-	execl("/proc/self/exe", "fractal_trees", EXPLORE_ONLY, NULL);
+	explore_without_filter();
 }
 
 TEST(checker_fails_without_conflict_detection)
 {
-	struct ending ending = run_process(explore_without_filter);
+	expect_violation(_metadata, race_without_filter);
+}
 
-	EXPECT_EQ(W_EXITCODE(EXIT_VIOLATION, 0), ending.status)
-	TH_LOG("%s", ending.output);
-	EXPECT_NE(NULL, strstr(ending.output, "violation"));
+static bool explore_at_length(void)
+{
+	return explore(false, MAX_SECONDS);
 }
 
 int main(int argc, char **argv)
 {
-	if (argc == 2 && !strcmp(argv[1], EXPLORE_ONLY))
-		return explore(false, MAX_SECONDS) ? EXIT_SUCCESS : EXIT_VIOLATION;
-	return test_harness_run(argc, argv);
+	return checker_main(argc, argv, explore_at_length);
 }

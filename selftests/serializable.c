@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Runs random trees of nested parallel transactions, and checks them against lib/history.c. */
+#include "lib/checker.h"
 #include "lib/history.h"
-#include "lib/test.h"
 
 #define TREES_PER_ROUND 32
 #define ROUNDS 48
 /* For a schedule so unlucky that the usual rounds miss something. */
 #define MAX_ROUNDS 400
 #define TIMEOUT 200
-#define EXIT_VIOLATION 42
-#define EXPLORE_ONLY "--explore"
 
 enum {
 	TICKETS
@@ -234,24 +232,17 @@ TEST_F_TIMEOUT(trees, match_a_serial_execution, TIMEOUT)
 	EXPECT_EQ(0, counted("irrevocable"));
 }
 
-static void explore_without_filter(void)
-{
-	setenv("HTMEMU_FILTER", "none", 1);
-	execl("/proc/self/exe", "serializable", EXPLORE_ONLY, NULL);
-}
-
 TEST(checker_fails_without_conflict_detection)
 {
-	struct ending ending = run_process(explore_without_filter);
+	expect_violation(_metadata, explore_without_filter);
+}
 
-	EXPECT_EQ(W_EXITCODE(EXIT_VIOLATION, 0), ending.status)
-	TH_LOG("%s", ending.output);
-	EXPECT_NE(NULL, strstr(ending.output, "violation"));
+static bool explore_on_four_threads(void)
+{
+	return explore(4);
 }
 
 int main(int argc, char **argv)
 {
-	if (argc == 2 && !strcmp(argv[1], EXPLORE_ONLY))
-		return explore(4) ? EXIT_SUCCESS : EXIT_VIOLATION;
-	return test_harness_run(argc, argv);
+	return checker_main(argc, argv, explore_on_four_threads);
 }
