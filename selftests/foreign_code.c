@@ -6,7 +6,6 @@
 #include <math.h>
 #include <signal.h>
 #include <sys/time.h>
-#include <time.h>
 
 #include "lib/test.h"
 
@@ -49,24 +48,16 @@ TEST(lazy_binding_survives_a_cancel)
 	EXPECT_EQ(1, counted("aborts_cancel") + counted("commits"));
 }
 
-static long now(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return time.tv_sec * 1000000000L + time.tv_nsec;
-}
-
 TEST(vdso_tells_the_time)
 {
-	long before = now();
+	long before = clock_ns();
 
 	start_counting();
 	htm_begin();
-	x.value = now();
+	x.value = clock_ns();
 	htm_commit();
 	EXPECT_LE(before, x.value);
-	EXPECT_LE(x.value, now());
+	EXPECT_LE(x.value, clock_ns());
 	EXPECT_EQ(1, counted("commits"));
 	/* With some clock sources the vDSO makes the system call. */
 	EXPECT_EQ(counted("irrevocable_syscall"), counted("irrevocable"));

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Who waits, who is aborted and who is spared when tasks run out of order. */
 #include <pthread.h>
-#include <time.h>
 
 #include "lib/fractal.h"
 
@@ -312,16 +311,14 @@ TEST(time_is_split_by_what_became_of_the_work)
 	static const char *const parts[] = { "committed_ns", "aborted_ns", "spilled_ns",
 					     "stalled_ns", "idle_ns" };
 	const long naps_ns = 20 * 100000;
-	struct timespec start, end;
-	long sum = 0, elapsed;
+	long sum = 0, start, elapsed;
 
 	NEED_TWO_WORKERS();
 	note(AHEAD, 1);
-	clock_gettime(CLOCK_MONOTONIC, &start);
+	start = clock_ns();
 	run_in_order(write_x_late, nap_and_read_x);
-	clock_gettime(CLOCK_MONOTONIC, &end);
-	elapsed = (end.tv_sec - start.tv_sec) * 1000000000 + end.tv_nsec - start.tv_nsec;
-	for (size_t i = 0; i < ARRAY_LENGTH(parts); i++)
+	elapsed = clock_ns() - start;
+	for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
 		sum += htm_counter(parts[i]);
 
 	EXPECT_GT(htm_counter("aborted_ns"), naps_ns * 9 / 10);

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Runs random trees of tasks, and checks them against lib/forest_model.c. */
-#include <time.h>
-
 #include "lib/checker.h"
 #include "lib/forest.h"
 #include "lib/fractal.h"
@@ -49,7 +47,7 @@ TASK(by_value)
 	const struct parcel *parcel = arg;
 	uint64_t sum = 0;
 
-	for (size_t i = 0; i < ARRAY_LENGTH(parcel->shares); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(parcel->shares); i++)
 		sum += parcel->shares[i];
 	run_plan(timestamp, parcel->plan, sum);
 }
@@ -144,19 +142,11 @@ static const char *unused_mechanism(void)
 		{ "aborts_retime", roomy },
 	};
 
-	for (size_t i = 0; i < ARRAY_LENGTH(mechanisms); i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(mechanisms); i++) {
 		if (mechanisms[i].expected && htm_counter(mechanisms[i].counter) <= 0)
 			return mechanisms[i].counter;
 	}
 	return htm_counter("max_depth") == FOREST_DEPTH ? NULL : "max_depth";
-}
-
-static double now(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return time.tv_sec + time.tv_nsec / 1e9;
 }
 
 /* False at the first outcome that the model does not allow. */
@@ -164,9 +154,9 @@ static bool explore(bool total, double seconds)
 {
 	struct forest *forest = unguarded_pages(sizeof(*forest));
 	uint64_t random = pick_seed();
-	double start = now();
+	long start = clock_ns();
 
-	while (now() - start < (unused_mechanism() ? MAX_SECONDS : seconds)) {
+	while (clock_ns() - start < 1e9 * (unused_mechanism() ? MAX_SECONDS : seconds)) {
 		if (!run_round(forest, total, &random))
 			return false;
 	}

@@ -14,7 +14,6 @@
 
 #include "test.h"
 
-#define ARRAY_LENGTH(array) (sizeof(array) / sizeof((array)[0]))
 #define TASK(name) static void name(uint64_t timestamp __maybe_unused, void *arg __maybe_unused)
 
 /* The first of a range of points, far beyond those that fresh_point() reaches in these tests. */
@@ -48,13 +47,13 @@ static inline void enqueue(htm_task_fn *fn, uint64_t timestamp)
 }
 
 /* Runs the functions as tasks, at timestamps 0, 1 and so on. */
-#define run_in_order(...)                                          \
-	do {                                                       \
-		htm_task_fn *fns_[] = { __VA_ARGS__ };             \
-                                                                   \
-		for (size_t i_ = 0; i_ < ARRAY_LENGTH(fns_); i_++) \
-			enqueue(fns_[i_], i_);                     \
-		must(htm_run_tasks(HTM_ORDERED32));                \
+#define run_in_order(...)                                        \
+	do {                                                     \
+		htm_task_fn *fns_[] = { __VA_ARGS__ };           \
+                                                                 \
+		for (size_t i_ = 0; i_ < ARRAY_SIZE(fns_); i_++) \
+			enqueue(fns_[i_], i_);                   \
+		must(htm_run_tasks(HTM_ORDERED32));              \
 	} while (0)
 
 static inline void await_count(const char *counter, long value)

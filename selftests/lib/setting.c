@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/random.h>
+#include <time.h>
 
 #include <htmemu/htm.h>
 
@@ -126,6 +127,14 @@ long scaled(long count)
 	if (cpu_is_emulated())
 		count /= EMULATION_SLOWDOWN;
 	return count < 2 ? 2 : count;
+}
+
+long clock_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * 1000000000L + now.tv_nsec;
 }
 
 void start_counting(void)

@@ -32,6 +32,8 @@ bool cpu_is_emulated(void);
 /* @count, reduced where accesses are slow. At least 2. */
 long scaled(long count);
 
+long clock_ns(void);
+
 void start_counting(void);
 /* How much a counter has grown since start_counting(). */
 long counted(const char *name);

@@ -16,14 +16,6 @@ enum {
 
 static struct line x;
 
-static long now_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * 1000000000L + now.tv_nsec;
-}
-
 static void nap(void *arg __maybe_unused)
 {
 	nanosleep(&(struct timespec){ .tv_nsec = NAP_NS }, NULL);
@@ -49,10 +41,10 @@ static void tick(void)
 
 TEST(phases_add_up_to_the_time_that_passed)
 {
-	long outer = now_ns(), inner, accounted;
+	long outer = clock_ns(), inner, accounted;
 
 	tick();
-	inner = now_ns();
+	inner = clock_ns();
 	nap(NULL);
 	htm_begin();
 	x.value++;
@@ -64,9 +56,9 @@ TEST(phases_add_up_to_the_time_that_passed)
 	if (pass(ATTEMPTS) == 1)
 		htm_restart();
 	htm_commit();
-	inner = now_ns() - inner;
+	inner = clock_ns() - inner;
 	tick();
-	outer = now_ns() - outer;
+	outer = clock_ns() - outer;
 	accounted = accounted_ns();
 
 	/* The rate of the cycle counter is measured, to about a hundredth. */

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* Plays the scripts of script.h. */
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 #include <x86intrin.h>
 
@@ -73,23 +72,15 @@ static void train(long i, void *medium_us)
 	htm_commit();
 }
 
-static long now_us(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * 1000000 + now.tv_nsec / 1000;
-}
-
 /* Returns how long it took. What it teaches about TINY, train_tiny() outweighs. */
 static long rehearse(void)
 {
 	const struct move script[] = { BEGIN(T1, TINY), BEGIN(T2, TINY), STORE(T1, A, 0),
 				       LOAD(T2, B),	COMMIT(T1),	 COMMIT(T2) };
-	long began = now_us();
+	long began = clock_ns();
 
 	play(script, sizeof(script) / sizeof(script[0]));
-	return now_us() - began;
+	return (clock_ns() - began) / 1000;
 }
 
 void warm_up(void)
