@@ -59,11 +59,16 @@ static void do_nothing(void)
 {
 }
 
-TEST(figure3_child_store_aborts_the_stranger_and_spares_the_parent)
+/* Creating the workers makes plain accesses, which could abort somebody. */
+static void start_workers_and_counting(void)
 {
-	/* Creating the workers makes plain accesses, which could abort somebody. */
 	run_on_worker(do_nothing);
 	start_counting();
+}
+
+TEST(figure3_child_store_aborts_the_stranger_and_spares_the_parent)
+{
+	start_workers_and_counting();
 	run_pair(figure3_t1, figure3_t2);
 	EXPECT_EQ(1, peek(T1_ATTEMPTS));
 	EXPECT_EQ(2, peek(T2_ATTEMPTS));
@@ -126,8 +131,7 @@ static void check_figure5(struct __test_metadata *_metadata, void (*on_worker)(v
 {
 	if (!option_is("workers", "2"))
 		SKIP(return, "with more workers, T2 may run on another");
-	run_on_worker(do_nothing);
-	start_counting();
+	start_workers_and_counting();
 	run_threads(2, figure5_thread, on_worker);
 	EXPECT_EQ(0, peek(MOVED));
 	EXPECT_EQ(1, peek(T1_SAW));
@@ -169,8 +173,7 @@ static void figure6_child(long side, void *arg __maybe_unused)
 
 TEST(figure6_livelock_dooms_the_parents_but_not_the_common_ancestor)
 {
-	run_on_worker(do_nothing);
-	start_counting();
+	start_workers_and_counting();
 	htm_begin();
 	pass(T1_ATTEMPTS);
 	htm_parallel_for(0, 2, figure6_child, NULL);

@@ -17,10 +17,12 @@ struct role {
 	uint64_t timestamp;
 	int subdomain;
 	void (*act)(char name);
-	/* The first is the root task, and the last has no name. */
-	const struct role *cast;
 };
 
+/* The first is the root task, and the last has no name. It shares its line with nothing. */
+static struct {
+	const struct role *roles;
+} __attribute__((aligned(LINE_BYTES))) cast;
 static struct trail trail;
 static struct line x, seen_by_m;
 
@@ -33,16 +35,17 @@ TASK(play)
 		role->act(role->name);
 	if (role->subdomain != NO_SUBDOMAIN)
 		must(htm_subdomain(role->subdomain));
-	for (const struct role *child = role->cast; child->name; child++) {
+	for (const struct role *child = cast.roles; child->name; child++) {
 		if (child->parent == role->name)
 			must(htm_enqueue(child->where, play, child->timestamp, (void *)child));
 	}
 	pass(ENDS(role->name));
 }
 
-static void perform(const struct role *cast)
+static void perform(const struct role *roles)
 {
-	must(htm_enqueue(HTM_HERE, play, 0, (void *)cast));
+	cast.roles = roles;
+	must(htm_enqueue(HTM_HERE, play, 0, (void *)roles));
 	must(htm_run_tasks(HTM_UNORDERED));
 }
 
@@ -65,21 +68,21 @@ static void sign_after_the_others(char name)
 }
 
 static const struct role figure_7[] = {
-	{ 'A', 0, HTM_HERE, 0, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'B', 'A', HTM_HERE, 0, HTM_ORDERED32, sign, figure_7 },
-	{ 'C', 'A', HTM_HERE, 0, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'D', 'C', HTM_HERE, 0, HTM_UNORDERED, sign, figure_7 },
-	{ 'E', 'C', HTM_HERE, 0, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'G', 'B', HTM_SUB, 2, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'F', 'B', HTM_SUB, 1, HTM_UNORDERED, sign_after_the_others, figure_7 },
-	{ 'H', 'G', HTM_HERE, 4, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'I', 'F', HTM_SUB, 0, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'J', 'I', HTM_HERE, 0, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'K', 'I', HTM_HERE, 0, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'L', 'K', HTM_SUPER, 3, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'M', 'D', HTM_SUB, 0, HTM_ORDERED32, sign, figure_7 },
-	{ 'O', 'M', HTM_SUB, 9, NO_SUBDOMAIN, sign, figure_7 },
-	{ 'N', 'M', HTM_SUB, 8, NO_SUBDOMAIN, sign, figure_7 },
+	{ 'A', 0, HTM_HERE, 0, NO_SUBDOMAIN, sign },
+	{ 'B', 'A', HTM_HERE, 0, HTM_ORDERED32, sign },
+	{ 'C', 'A', HTM_HERE, 0, NO_SUBDOMAIN, sign },
+	{ 'D', 'C', HTM_HERE, 0, HTM_UNORDERED, sign },
+	{ 'E', 'C', HTM_HERE, 0, NO_SUBDOMAIN, sign },
+	{ 'G', 'B', HTM_SUB, 2, NO_SUBDOMAIN, sign },
+	{ 'F', 'B', HTM_SUB, 1, HTM_UNORDERED, sign_after_the_others },
+	{ 'H', 'G', HTM_HERE, 4, NO_SUBDOMAIN, sign },
+	{ 'I', 'F', HTM_SUB, 0, NO_SUBDOMAIN, sign },
+	{ 'J', 'I', HTM_HERE, 0, NO_SUBDOMAIN, sign },
+	{ 'K', 'I', HTM_HERE, 0, NO_SUBDOMAIN, sign },
+	{ 'L', 'K', HTM_SUPER, 3, NO_SUBDOMAIN, sign },
+	{ 'M', 'D', HTM_SUB, 0, HTM_ORDERED32, sign },
+	{ 'O', 'M', HTM_SUB, 9, NO_SUBDOMAIN, sign },
+	{ 'N', 'M', HTM_SUB, 8, NO_SUBDOMAIN, sign },
 	{ 0 },
 };
 
@@ -118,15 +121,15 @@ static void count_commits(char name __maybe_unused)
 }
 
 static const struct role figure_12[] = {
-	{ 'A', 0, HTM_HERE, 0, NO_SUBDOMAIN, NULL, figure_12 },
-	{ 'C', 'A', HTM_HERE, 0, NO_SUBDOMAIN, NULL, figure_12 },
-	{ 'B', 'A', HTM_HERE, 0, HTM_ORDERED64, NULL, figure_12 },
-	{ 'D', 'C', HTM_HERE, 0, HTM_UNORDERED, NULL, figure_12 },
-	{ 'E', 'C', HTM_HERE, 0, NO_SUBDOMAIN, NULL, figure_12 },
-	{ 'F', 'B', HTM_SUB, 1, NO_SUBDOMAIN, write_x_after_the_others, figure_12 },
-	{ 'G', 'F', HTM_HERE, 2, NO_SUBDOMAIN, count_commits, figure_12 },
-	{ 'H', 'B', HTM_SUB, 1ULL << 63, NO_SUBDOMAIN, NULL, figure_12 },
-	{ 'M', 'D', HTM_SUB, 0, NO_SUBDOMAIN, read_x, figure_12 },
+	{ 'A', 0, HTM_HERE, 0, NO_SUBDOMAIN, NULL },
+	{ 'C', 'A', HTM_HERE, 0, NO_SUBDOMAIN, NULL },
+	{ 'B', 'A', HTM_HERE, 0, HTM_ORDERED64, NULL },
+	{ 'D', 'C', HTM_HERE, 0, HTM_UNORDERED, NULL },
+	{ 'E', 'C', HTM_HERE, 0, NO_SUBDOMAIN, NULL },
+	{ 'F', 'B', HTM_SUB, 1, NO_SUBDOMAIN, write_x_after_the_others },
+	{ 'G', 'F', HTM_HERE, 2, NO_SUBDOMAIN, count_commits },
+	{ 'H', 'B', HTM_SUB, 1ULL << 63, NO_SUBDOMAIN, NULL },
+	{ 'M', 'D', HTM_SUB, 0, NO_SUBDOMAIN, read_x },
 	{ 0 },
 };
 
@@ -159,17 +162,17 @@ static void write_x(char name __maybe_unused)
 
 /* F's virtual time takes all 128 bits. */
 static const struct role figure_13[] = {
-	{ 'A', 0, HTM_HERE, 0, NO_SUBDOMAIN, NULL, figure_13 },
-	{ 'C', 'A', HTM_HERE, 0, NO_SUBDOMAIN, NULL, figure_13 },
-	{ 'B', 'A', HTM_HERE, 0, HTM_ORDERED64, NULL, figure_13 },
-	{ 'D', 'C', HTM_HERE, 0, HTM_UNORDERED, NULL, figure_13 },
-	{ 'E', 'C', HTM_HERE, 0, NO_SUBDOMAIN, NULL, figure_13 },
-	{ 'F', 'B', HTM_SUB, 1, HTM_UNORDERED, wait_for_the_others, figure_13 },
-	{ 'G', 'F', HTM_HERE, 2, NO_SUBDOMAIN, NULL, figure_13 },
-	{ 'H', 'B', HTM_SUB, 3, NO_SUBDOMAIN, NULL, figure_13 },
-	{ 'I', 'F', HTM_SUB, 0, NO_SUBDOMAIN, write_x, figure_13 },
-	{ 'M', 'D', HTM_SUB, 0, NO_SUBDOMAIN, read_x, figure_13 },
-	{ 'Z', 'G', HTM_SUPER, 0, NO_SUBDOMAIN, NULL, figure_13 },
+	{ 'A', 0, HTM_HERE, 0, NO_SUBDOMAIN, NULL },
+	{ 'C', 'A', HTM_HERE, 0, NO_SUBDOMAIN, NULL },
+	{ 'B', 'A', HTM_HERE, 0, HTM_ORDERED64, NULL },
+	{ 'D', 'C', HTM_HERE, 0, HTM_UNORDERED, NULL },
+	{ 'E', 'C', HTM_HERE, 0, NO_SUBDOMAIN, NULL },
+	{ 'F', 'B', HTM_SUB, 1, HTM_UNORDERED, wait_for_the_others },
+	{ 'G', 'F', HTM_HERE, 2, NO_SUBDOMAIN, NULL },
+	{ 'H', 'B', HTM_SUB, 3, NO_SUBDOMAIN, NULL },
+	{ 'I', 'F', HTM_SUB, 0, NO_SUBDOMAIN, write_x },
+	{ 'M', 'D', HTM_SUB, 0, NO_SUBDOMAIN, read_x },
+	{ 'Z', 'G', HTM_SUPER, 0, NO_SUBDOMAIN, NULL },
 	{ 0 },
 };
 
