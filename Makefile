@@ -44,7 +44,8 @@ all: $(COMMAND) $(LIBHTMEMU) $(EXAMPLES)
 # The targets that need no package, or install what they need. A build.mk adds its own.
 SELF_SUFFICIENT	:= setup check demo module load lint format clean help
 
-$(OBJS): $(BUILD)/obj/%.o: %.c
+# A build.mk adds its objects to OBJS, and gives them the flags that they need.
+$(BUILD)/obj/%.o: %.c
 	$(call say,CC,$@)
 	$(Q)mkdir -p $(@D)
 	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -c -o $@ $<

@@ -8,11 +8,9 @@ CWSTM_TESTS	:= $(patsubst $(BUILD)/obj/%.o,$(BUILD)/%,$(filter-out $(CWSTM_MODEL
 CWSTM_ORACLE	:= $(BUILD)/selftests/cwstm/oracle
 OBJS		+= $(CWSTM_OBJS)
 
-$(CWSTM_OBJS): $(CWSTM_DIR)/%.o: selftests/cwstm/%.c | $(KERNEL_TOOLS)
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) -Ilibuser -Ikmod -isystem $(KERNEL_TOOLS) $(CFLAGS) -fno-plt \
-		$(WARNINGS) -c -o $@ $<
+$(CWSTM_OBJS): override CPPFLAGS += -Ilibuser -Ikmod -isystem $(KERNEL_TOOLS)
+$(CWSTM_OBJS): override CFLAGS += -fno-plt
+$(CWSTM_OBJS): | $(KERNEL_TOOLS)
 
 $(CWSTM_ORACLE): $(CWSTM_MODEL) $(patsubst %,$(BUILD)/obj/pic/libuser/%.c.o,\
 		cwstm/tree cwstm/xconflict runtime/log base/base base/wait)

@@ -5,10 +5,9 @@ OPENMP_TESTS	:= $(OPENMP_OBJS:$(BUILD)/obj/%.o=$(BUILD)/%)
 OPENMP_LINK	:= $(subst /../lib,/../../lib,$(LINK_HTMEMU)) -fopenmp -z now -lm -ldl
 OBJS		+= $(OPENMP_OBJS)
 
-$(OPENMP_OBJS): $(BUILD)/obj/%.o: %.c | $(KERNEL_TOOLS)
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) -isystem $(KERNEL_TOOLS) $(CFLAGS) -fopenmp $(WARNINGS) -c -o $@ $<
+$(OPENMP_OBJS): override CPPFLAGS += -isystem $(KERNEL_TOOLS)
+$(OPENMP_OBJS): override CFLAGS += -fopenmp
+$(OPENMP_OBJS): | $(KERNEL_TOOLS)
 
 $(OPENMP_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(SELFTEST_LIB) $(LIBHTMEMU)
 	$(call link,-Xlinker --no-as-needed $(OPENMP_LINK))

@@ -8,11 +8,9 @@ PARO_TESTS	:= $(patsubst $(BUILD)/obj/%.o,$(BUILD)/%,$(filter-out $(PARO_RIG),$(
 PARO_CACHE_TEST	:= $(BUILD)/selftests/paro/slots
 OBJS		+= $(PARO_OBJS)
 
-$(PARO_OBJS): $(PARO_DIR)/%.o: selftests/paro/%.c | $(KERNEL_TOOLS)
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) -Ilibuser -Ikmod -isystem $(KERNEL_TOOLS) $(CFLAGS) -fno-plt \
-		$(WARNINGS) -c -o $@ $<
+$(PARO_OBJS): override CPPFLAGS += -Ilibuser -Ikmod -isystem $(KERNEL_TOOLS)
+$(PARO_OBJS): override CFLAGS += -fno-plt
+$(PARO_OBJS): | $(KERNEL_TOOLS)
 
 $(filter-out $(PARO_CACHE_TEST),$(PARO_TESTS)): $(BUILD)/%: $(BUILD)/obj/%.o $(PARO_RIG) \
 		$(SELFTEST_LIB) $(LIBHTMEMU)

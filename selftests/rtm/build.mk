@@ -8,11 +8,9 @@ RTM_SUBJECTS	:= $(addprefix $(RTM_DIR)/,subject static sanitized host user)
 OBJS		+= $(RTM_OBJS)
 LINT_CPPFLAGS	+= -mrtm
 
-$(RTM_OBJS): $(BUILD)/obj/%.o: %.c | $(KERNEL_TOOLS)
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) -isystem $(KERNEL_TOOLS) $(CFLAGS) -mrtm -fPIC -fexceptions \
-		$(WARNINGS) -c -o $@ $<
+$(RTM_OBJS): override CPPFLAGS += -isystem $(KERNEL_TOOLS)
+$(RTM_OBJS): override CFLAGS += -mrtm -fPIC -fexceptions
+$(RTM_OBJS): | $(KERNEL_TOOLS)
 
 $(RTM_DIR)/plugin.so: $(BUILD)/obj/selftests/rtm/plugin.o
 	$(call link,-shared -Xlinker -soname=plugin.so)

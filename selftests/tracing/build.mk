@@ -4,11 +4,8 @@ SCENES		:= $(BUILD)/selftests/tracing/scenes
 SCENES_OBJ	:= $(call objects,selftests/tracing/scenes.c)
 OBJS		+= $(SCENES_OBJ)
 
-$(SCENES_OBJ): $(BUILD)/obj/%.o: %.c
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) -I. $(CFLAGS) -g -fno-omit-frame-pointer -fno-optimize-sibling-calls \
-		$(WARNINGS) -c -o $@ $<
+$(SCENES_OBJ): override CPPFLAGS += -I.
+$(SCENES_OBJ): override CFLAGS += -g -fno-omit-frame-pointer -fno-optimize-sibling-calls
 
 $(SCENES): $(SCENES_OBJ) $(SELFTEST_LIB) $(LIBHTMEMU)
 	$(call link,-L$(BUILD)/lib -lhtmemu -lm -Xlinker -znow -Xlinker -rpath='$$ORIGIN/../../lib')

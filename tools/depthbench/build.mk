@@ -2,18 +2,12 @@
 
 DEPTHBENCH	:= $(BUILD)/bench/depthbench
 DEPTHBENCH_OBJS	:= $(call objects,tools/depthbench/*.c)
-
-$(DEPTHBENCH_OBJS): $(BUILD)/obj/%.o: %.c
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -c -o $@ $<
+OBJS		+= $(DEPTHBENCH_OBJS)
 
 # Binding a symbol lazily would make the transaction that first calls it irrevocable.
 $(DEPTHBENCH): private override LDFLAGS += -Wl,-z,now
 $(DEPTHBENCH): $(DEPTHBENCH_OBJS) $(LIBHTMEMU)
 	$(call link,$(LINK_HTMEMU))
-
--include $(DEPTHBENCH_OBJS:.o=.d)
 
 .PHONY: depthbench bench-depth
 

@@ -2,16 +2,12 @@
 
 OO7		:= $(BUILD)/bench/oo7
 OO7_OBJS	:= $(call objects,tools/oo7/*.c)
+OBJS		+= $(OO7_OBJS)
 
-$(OO7_OBJS): $(BUILD)/obj/%.o: %.c
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) -fopenmp $(WARNINGS) -c -o $@ $<
+$(OO7_OBJS): override CFLAGS += -fopenmp
 
 $(OO7): $(OO7_OBJS) $(LIBHTMEMU)
 	$(call link,$(LINK_HTMEMU) -fopenmp -z now)
-
--include $(OO7_OBJS:.o=.d)
 
 .PHONY: oo7 bench-oo7
 

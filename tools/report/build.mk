@@ -8,10 +8,7 @@ REPORT_NAMES	:= $(REPORT_DIR)/abort_names.h $(REPORT_DIR)/irrevocable_names.h
 OBJS		+= $(REPORT_OBJS)
 LINT_CPPFLAGS	+= -I$(REPORT_DIR)
 
-$(REPORT_OBJS): $(BUILD)/obj/%.o: %.c
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) -Ilibuser -I$(REPORT_DIR) $(CFLAGS) $(WARNINGS) -c -o $@ $<
+$(REPORT_OBJS): override CPPFLAGS += -Ilibuser -I$(REPORT_DIR)
 
 # Turns { "aborts_plain", ABORT(PLAIN) } into [HTMEMU_ABORT_PLAIN] = "plain".
 $(REPORT_NAMES): $(REPORT_DIR)/%_names.h: libuser/counters.c

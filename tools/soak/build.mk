@@ -2,18 +2,12 @@
 
 SOAK_PROGRAM	:= $(BUILD)/soak/soak
 SOAK_OBJS	:= $(call objects,tools/soak/*.c)
-
-$(SOAK_OBJS): $(BUILD)/obj/%.o: %.c
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -c -o $@ $<
+OBJS		+= $(SOAK_OBJS)
 
 # Binding a symbol lazily would make a transaction irrevocable, and its cancel fatal.
 $(SOAK_PROGRAM): private override LDFLAGS += -Wl,-z,now
 $(SOAK_PROGRAM): $(SOAK_OBJS) $(LIBHTMEMU)
 	$(call link,$(LINK_HTMEMU))
-
--include $(SOAK_OBJS:.o=.d)
 
 .PHONY: soak
 SELF_SUFFICIENT	+= soak

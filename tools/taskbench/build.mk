@@ -2,18 +2,12 @@
 
 TASKBENCH	:= $(BUILD)/bench/taskbench
 TASKBENCH_OBJS	:= $(call objects,tools/taskbench/*.c)
-
-$(TASKBENCH_OBJS): $(BUILD)/obj/%.o: %.c
-	$(call say,CC,$@)
-	$(Q)mkdir -p $(@D)
-	$(Q)$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -c -o $@ $<
+OBJS		+= $(TASKBENCH_OBJS)
 
 # Binding a symbol lazily would make the task that first calls it irrevocable.
 $(TASKBENCH): private override LDFLAGS += -Wl,-z,now
 $(TASKBENCH): $(TASKBENCH_OBJS) $(LIBHTMEMU)
 	$(call link,$(LINK_HTMEMU))
-
--include $(TASKBENCH_OBJS:.o=.d)
 
 .PHONY: taskbench bench-tasks
 
