@@ -24,7 +24,7 @@ static bool blocks(uint32_t holder)
 }
 
 /* True if there were any, or any other holders that are doomed. */
-static bool abort_later_holders(struct contest *contest, bool done_before)
+static bool abort_later_holders(struct contest *contest)
 {
 	bool any = false;
 	uint32_t holder;
@@ -32,7 +32,7 @@ static bool abort_later_holders(struct contest *contest, bool done_before)
 	for_each_in(holder, &contest->holders) {
 		const struct fractal_task *task = task_on(holder);
 
-		if (task && !is_earlier(task) && !done_before)
+		if (task && !is_earlier(task) && !contest->won)
 			contest_abort(contest, holder, state_of(holder), HTMEMU_ABORT_CONFLICT);
 		any |= task && is_doomed(slot_of(task));
 	}
@@ -40,10 +40,10 @@ static bool abort_later_holders(struct contest *contest, bool done_before)
 }
 
 /*
- * Returns the TMB to wait for, or 0 if the line is the requester's. Once it has @won, a later task
+ * Returns the TMB to wait for, or 0 if the line is the requester's. Once it has won, a later task
  * that seems to hold the line is only waiting for it. Aborting that one too could go on for ever.
  */
-static uint32_t settle(struct contest *contest, bool *won)
+static uint32_t settle(struct contest *contest)
 {
 	bool forwarded = false;
 	uint32_t holder;
@@ -56,9 +56,9 @@ static uint32_t settle(struct contest *contest, bool *won)
 			return holder;
 		}
 	}
-	if (abort_later_holders(contest, *won))
+	if (abort_later_holders(contest))
 		sweep(this_worker);
-	*won = true;
+	contest->won = true;
 
 	for_each_in(holder, &contest->holders) {
 		if (!task_on(holder))
@@ -96,14 +96,13 @@ static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t l
 					      enum htmemu_access access)
 {
 	struct contest contest = { .thread = thread, .line = line, .access = access };
-	bool won = false;
 
 	for (;;) {
 		uint32_t holder;
 		uint64_t state;
 
 		spin_lock(&scheduler.lock);
-		holder = settle(&contest, &won);
+		holder = settle(&contest);
 		state = state_of(holder);
 		spin_unlock(&scheduler.lock);
 		if (!holder)

@@ -60,9 +60,9 @@ static bool must_wait_for(const struct contest *contest, uint32_t holder, uint64
 
 /*
  * True if the line is the requester's. Nobody is aborted while it would have to wait anyway. Once it
- * has @won, a later transaction that seems to hold the line is only waiting for it, and is spared.
+ * has won, a later transaction that seems to hold the line is only waiting for it, and is spared.
  */
-static bool settle(struct contest *contest, bool *won)
+static bool settle(struct contest *contest)
 {
 	bool all_doomed = true, undone = true;
 	uint32_t holder;
@@ -80,35 +80,18 @@ static bool settle(struct contest *contest, bool *won)
 			continue;
 		if (must_wait_for(contest, holder, state))
 			return false;
-		if (*won && !(state & HTMEMU_ABT))
+		if (contest->won && !(state & HTMEMU_ABT))
 			continue;
 		all_doomed &= contest_abort(contest, holder, state, HTMEMU_ABORT_CONFLICT);
 		undone &= !tmb_may_have_stores(tmb_of(holder));
 	}
-	*won = all_doomed;
+	contest->won = all_doomed;
 	return all_doomed && undone;
 }
 
-static __attribute__((noinline)) void contend(struct thread *thread, uintptr_t line,
-					      enum htmemu_access access)
+static void contend(struct thread *thread, uintptr_t line, enum htmemu_access access)
 {
-	struct contest contest = { .thread = thread, .line = line, .access = access };
-	bool won = false;
-
-	for (uint64_t merges = core_load(&machine.core.state->merges);; contest_wait(&contest)) {
-		uint64_t before = merges;
-		bool granted;
-
-		if (!contest_probe(&contest))
-			return;
-		granted = settle(&contest, &won);
-		/* A holder that has ended since may have left the line to its parent. */
-		merges = core_load(&machine.core.state->merges);
-		if (merges != before)
-			won = false;
-		else if (granted)
-			return;
-	}
+	contest_until(thread, line, access, settle);
 }
 
 static void acquire_to_read(struct thread *thread, uintptr_t line)

@@ -58,9 +58,11 @@ void contest_until(struct thread *thread, uintptr_t line, enum htmemu_access acc
 	struct contest contest = { .thread = thread, .line = line, .access = access };
 
 	lazy_stop(&thread->cache.filled, true);
-	for (;; contest_wait(&contest)) {
+	for (uint64_t before = 0;; contest_wait(&contest)) {
 		uint64_t merges = core_load(&machine.core.state->merges);
 
+		contest.won &= merges == before;
+		before = merges;
 		if (!contest_probe(&contest))
 			return;
 		/* A holder that has ended since may have left the line to its parent. */

@@ -17,6 +17,7 @@ struct contest {
 	enum htmemu_access access;
 	struct tids holders;
 	bool nacked;
+	bool won; /* for the policy: it has beaten the holders, and none has merged since */
 	unsigned int round;
 };
 
