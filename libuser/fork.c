@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "capture/capture.h"
+#include "fork.h"
 #include "machine/guard.h"
 #include "runtime/gates.h"
 #include "runtime/pool.h"
@@ -40,10 +41,14 @@ void gate_before_fork(void)
 	if (guarding())
 		guard_save();
 	forking.parent = sys(getpid, 0);
+	if (process_policy->fork_hooks)
+		process_policy->fork_hooks->before();
 }
 
 void gate_parent_after_fork(void)
 {
+	if (process_policy->fork_hooks)
+		process_policy->fork_hooks->in_parent();
 	forking.parent = 0;
 	if (guarding())
 		guard_drop_saved();
@@ -105,6 +110,8 @@ bool fork_repair(void)
 void gate_child_after_fork(void)
 {
 	fork_repair();
+	if (process_policy->fork_hooks)
+		process_policy->fork_hooks->in_child();
 	capture_restart();
 	if (forking.entered)
 		runtime_leave(current);

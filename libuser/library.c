@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "capture/capture.h"
+#include "fork.h"
 #include "machine/guard.h"
 #include "objects.h"
 #include "runtime/gates.h"
@@ -99,12 +100,10 @@ static void start(void)
 	if (options.timing)
 		timing_start();
 	malloc_start();
-	signals_start();
+	signals_start(fork_repair);
 	capture_start();
 	if (needs.linked)
 		openmp_start();
-	if (process_policy->start)
-		process_policy->start();
 	fork_start();
 	if (!watching)
 		return;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* The computation tree, kept in step with the runtime's transactions and tasks. */
 #define _LGPL_SOURCE
-#include <pthread.h>
 #include <urcu/urcu-bp.h>
 
 #include "cwstm.h"
@@ -273,7 +272,6 @@ static void after_fork_in_child(void)
 {
 	const struct vertex *running = NULL;
 
-	fork_repair();
 	if (current->txn && current->txn->parallel) {
 		stacks_forget();
 		turns_forget();
@@ -286,11 +284,11 @@ static void after_fork_in_child(void)
 	urcu_bp_after_fork_child();
 }
 
-static void start(void)
-{
-	if (pthread_atfork(before_fork, urcu_bp_after_fork_parent, after_fork_in_child))
-		refuse("cannot register the handlers for fork(); free some memory");
-}
+static const struct fork_hooks fork_hooks = {
+	.before = before_fork,
+	.in_parent = urcu_bp_after_fork_parent,
+	.in_child = after_fork_in_child,
+};
 
 static const struct teamwork teamwork = {
 	.spawn = spawn,
@@ -305,7 +303,7 @@ const struct policy cwstm_policy = {
 	.tmb_flags = HTMEMU_ORDERED,
 	.flat = true,
 	.teamwork = &teamwork,
-	.start = start,
+	.fork_hooks = &fork_hooks,
 	.admit = admit,
 	.begin = begin,
 	.acquire = { [HTMEMU_READ] = cwstm_acquire_to_read,

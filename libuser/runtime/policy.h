@@ -41,6 +41,13 @@ struct teamwork {
 	void (*strand_end)(struct thread *thread, struct scope *strand);
 };
 
+/* The token is held for all three. By the last, the child has a machine of its own. */
+struct fork_hooks {
+	void (*before)(void);
+	void (*in_parent)(void);
+	void (*in_child)(void);
+};
+
 /*
  * A policy decides who wins, where versions live and when commits happen. Any operation but
  * begin() and rollback() may abort the calling thread's transaction instead of returning.
@@ -59,8 +66,7 @@ struct policy {
 	const struct teamwork *teamwork;
 	const struct buffering *buffering; /* or NULL */
 	const struct rules *rules; /* for policies that share their operations */
-	/* Optional. Called once, before the program runs. */
-	void (*start)(void);
+	const struct fork_hooks *fork_hooks; /* or NULL */
 	/* Optional. False while @txn, a flat child, has to wait before it begins. */
 	bool (*admit)(struct thread *thread, struct txn *txn);
 	/* Optional. @txn has its TMB, and has yet to run. */

@@ -476,8 +476,8 @@ void blocks_settle(struct thread *thread, struct log *blocks, bool committed);
 /* Likewise on the library's stack, for @txn, which has been undone and retired. */
 void blocks_undo(struct thread *thread, struct txn *txn);
 
-/* signals.c */
-void signals_start(void);
+/* signals.c. Each SIGSEGV goes first to @repair, which returns true if it has removed the cause. */
+void signals_start(bool (*repair)(void));
 void signals_prepare(struct thread *thread);
 /* Puts the thread in MODE_NATIVE, and runs the handlers of the signals that it has held. */
 void signals_let_in(struct thread *thread);
@@ -526,10 +526,6 @@ extern __thread uintptr_t syscall_site;
 
 /* library.c: starts a library that was preloaded, and has lain dormant. */
 void library_wake(void);
-
-/* fork.c: true if this is a child that has just been given its guarded memory. */
-bool fork_repair(void);
-void fork_start(void);
 
 #pragma GCC visibility pop
 

@@ -33,6 +33,7 @@ struct action {
 static uint32_t lock;
 static struct action actions[NSIG];
 static long process; /* 0 while the library is dormant */
+static bool (*repair_segv)(void);
 
 uint64_t signals_needed(void)
 {
@@ -301,7 +302,7 @@ static void intercept(int signal, siginfo_t *info, void *context)
 	bool fault = info->si_code > 0 && signal_is_fault(signal);
 	struct thread *thread;
 
-	if ((signal == SIGSEGV && fork_repair()) || capture_signal(signal, info, context))
+	if ((signal == SIGSEGV && repair_segv()) || capture_signal(signal, info, context))
 		return;
 
 	thread = current;
@@ -314,8 +315,9 @@ static void intercept(int signal, siginfo_t *info, void *context)
 		call_natively(thread, signal, info, context, fault);
 }
 
-void signals_start(void)
+void signals_start(bool (*repair)(void))
 {
+	repair_segv = repair;
 	signals_restart();
 	for (int signal = 1; signal < NSIG; signal++) {
 		struct action *action = &actions[signal];
