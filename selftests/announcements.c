@@ -11,6 +11,9 @@
 #define PERIOD 16384
 /* More than a transaction can announce, or list. */
 #define MANY_LINES 600
+#define SCANNED_LINES 4096
+/* After this many small transactions, a signature starts small again. */
+#define SMALL_RUNS 32
 #define NR_PARKERS 130
 /* There are TIDs for this depth only if the threads that have gone gave theirs back. */
 #define DEPTH 450
@@ -297,6 +300,75 @@ TEST_F(careful, racing_loads_and_stores_see_each_other)
 	run_threads(2, outbid, &rounds);
 	EXPECT_EQ(2 * rounds, lines[0].value > lines[1].value ? lines[0].value : lines[1].value);
 	EXPECT_EQ(2 * rounds, counted("commits"));
+}
+
+static long sum_of_lines(void)
+{
+	long sum = 0;
+
+	for (int i = 0; i < SCANNED_LINES; i++)
+		sum += get(&lines[i].value);
+	return sum;
+}
+
+static __noinline void sum_twice(long round)
+{
+	long difference;
+
+	begin();
+	note(HELD, round);
+	difference = sum_of_lines();
+	await(RIVAL_DONE, round);
+	difference -= sum_of_lines();
+	htm_commit();
+	if (difference)
+		pass(SEEN);
+}
+
+/* A child's loads are never listed. */
+static __noinline void load_in_child(void)
+{
+	begin();
+	begin();
+	get(TWIN);
+	htm_commit();
+	htm_commit();
+}
+
+static __noinline void add_one(long *word)
+{
+	begin();
+	put(word, get(word) + 1);
+	htm_commit();
+}
+
+static void sum_or_add(long me, void *rounds)
+{
+	for (long round = 1; round <= *(long *)rounds; round++) {
+		if (me) {
+			/* Lines are most easily lost from a signature that has to grow. */
+			for (int i = 0; i < SMALL_RUNS; i++)
+				load_in_child();
+			sum_twice(round);
+			continue;
+		}
+		await(HELD, round);
+		add_one(&aside.value);
+		nap_unseen();
+		add_one(&lines[round * 97 % MANY_LINES].value);
+		pass(RIVAL_DONE);
+	}
+}
+
+/* The reader has outrun its list, and is adding to its signature when a writer wants the list there. */
+TEST_F(careful, list_and_requests_both_reach_the_signature)
+{
+	long rounds = scaled(200);
+
+	run_threads(2, sum_or_add, &rounds);
+	EXPECT_EQ(0, peek(SEEN));
+	EXPECT_EQ(rounds, aside.value);
+	EXPECT_EQ(0, counted("irrevocable"));
 }
 
 static void park(void)
