@@ -4,6 +4,7 @@
  * own. Points are escapes, and so end the solo run: none is used before the moment under test.
  */
 #include <pthread.h>
+#include <sys/mman.h>
 #include <sys/time.h>
 
 #include "lib/test.h"
@@ -300,6 +301,26 @@ TEST_F(solo, child_of_an_irrevocable_transaction_can_be_cancelled)
 	htm_commit();
 	EXPECT_EQ(1, first.value);
 	EXPECT_EQ(1, counted("aborts"));
+}
+
+static void open_page(int signal __maybe_unused, siginfo_t *info, void *context __maybe_unused)
+{
+	mprotect(info->si_addr, PAGE_BYTES, PROT_READ | PROT_WRITE);
+}
+
+TEST_F(solo, fault_costs_one_abort)
+{
+	const struct sigaction action = { .sa_sigaction = open_page, .sa_flags = SA_SIGINFO };
+	long *word = unguarded_pages(PAGE_BYTES);
+
+	sigaction(SIGSEGV, &action, NULL);
+	mprotect(word, PAGE_BYTES, PROT_NONE);
+	htm_begin();
+	first.value += READ_ONCE(*word) + 1;
+	htm_commit();
+	EXPECT_EQ(1, first.value);
+	EXPECT_EQ(1, counted("aborts"));
+	EXPECT_EQ(1, counted("irrevocable"));
 }
 
 static void meet_rival_and_exit(void)

@@ -163,7 +163,8 @@ static void prepare_to_nest(struct thread *thread)
 /* The cheapest way to watch its loads that is open to a top-level transaction. */
 static void choose_reads(struct thread *thread, const struct txn *txn)
 {
-	if (may_run_solo(thread, txn))
+	/* One that gave up running solo to turn irrevocable would have to fault again. */
+	if (may_run_solo(thread, txn) && !(txn->attempt.flags & BEGIN_AFTER_FAULT))
 		thread->solo = true;
 	else if (thread->cache.filled.announcing && !thread->watch.inspect)
 		lazy_try(&thread->cache.filled, txn->tid);
