@@ -207,9 +207,11 @@ static __always_inline bool request_starts_unopposed(struct thread *thread, uint
 	return machine_unopposed(tid, line, access);
 }
 
+/* Announced stores do not meet in the signatures, which would hide a Bloom filter's false hits. */
 static inline bool may_announce(const struct thread *thread)
 {
-	return lazy_allowed && thread->policy->is_passive && !options.timing;
+	return lazy_allowed && thread->policy->is_passive && !options.timing &&
+	       options.filter.kind == HTMEMU_FILTER_EXACT;
 }
 
 /* quick.c. The first three fail if the usual way has to be taken. */
