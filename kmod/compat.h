@@ -20,6 +20,16 @@ static inline void release_fault_lock(struct vm_fault *vmf)
 }
 #endif
 
+/* A thread that the kernel runs for a process, as for io_uring or vhost. */
+static inline bool is_worker(const struct task_struct *task)
+{
+#ifdef PF_USER_WORKER
+	return task->flags & (PF_IO_WORKER | PF_USER_WORKER);
+#else
+	return task->flags & PF_IO_WORKER;
+#endif
+}
+
 static inline bool uses_io_uring(const struct task_struct *task)
 {
 #ifdef CONFIG_IO_URING

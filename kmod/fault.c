@@ -18,6 +18,9 @@ static const struct htmemu_cpu *current_cpu(const struct machine *machine)
 	const struct htmemu_state *state = machine->core.state;
 	u32 count = min_t(u32, core_load(&state->nr_cpus), HTMEMU_NR_CPUS);
 
+	/* It has the FS base of the thread that started it, which has since gone on. */
+	if (is_worker(current))
+		return NULL;
 	for (u32 cpu = 0; cpu < count; cpu++) {
 		if (core_load(&state->cpu[cpu].thread) == current->thread.fsbase)
 			return &state->cpu[cpu];
@@ -201,6 +204,9 @@ static vm_fault_t machine_fault(struct vm_fault *vmf)
 
 	/* MADV_DOFORK can carry a mapping into another process. */
 	if (!area || vmf->vma->vm_mm != machine->mm)
+		return VM_FAULT_SIGBUS;
+	/* userfaultfd's marker would keep the page out, and the access would fault for ever. */
+	if (vmf->vma->vm_flags & VM_UFFD_WP)
 		return VM_FAULT_SIGBUS;
 	__sync_fetch_and_add(&machine->core.state->faults, 1);
 	if (!current_is_owner(machine))

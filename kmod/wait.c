@@ -5,6 +5,9 @@
  * The system call that faulted may hold a lock that other processes need, such as a file's, and its
  * own process decides when the transactions end. So each call has one allowance for all its waits:
  * an allowance for each page could be drawn out with a larger buffer.
+ *
+ * futex() has no such limit, so it gives way to signals instead. Otherwise a process could never
+ * finish stopping once the transaction's thread had stopped.
  */
 #include <linux/anon_inodes.h>
 #include <linux/delay.h>
@@ -14,6 +17,7 @@
 #include <linux/sched/signal.h>
 #include <linux/sched/task_stack.h>
 #include <linux/slab.h>
+#include <uapi/linux/futex.h>
 #include <asm/syscall.h>
 
 #include "machine.h"
@@ -25,6 +29,7 @@ struct waiter {
 	struct hlist_node link;
 	const struct task_struct *task;
 	u64 waited_ns;
+	int restart; /* if not 0, what the call gives in place of EFAULT */
 };
 
 static DEFINE_SPINLOCK(waiters_lock);
@@ -33,7 +38,12 @@ static DEFINE_HASHTABLE(waiters, 8);
 static int waiter_release(struct inode *inode, struct file *file)
 {
 	struct waiter *waiter = file->private_data;
+	struct pt_regs *regs = task_pt_regs(current);
 
+	/* get_signal() comes here before it looks at the call's result. */
+	if (waiter->restart && waiter->task == current &&
+	    syscall_get_error(current, regs) == -EFAULT)
+		syscall_set_return_value(current, regs, waiter->restart, 0);
 	spin_lock(&waiters_lock);
 	hash_del(&waiter->link);
 	spin_unlock(&waiters_lock);
@@ -87,12 +97,44 @@ static struct waiter *current_waiter(void)
  * futex() drops its locks before it faults, and libc aborts if it fails. But io_uring does other
  * work under the registers of whichever call came last, as does a thread that exits.
  */
-static bool holds_nobody_up(const struct vm_fault *vmf)
+static bool in_futex(void)
 {
-	if (vmf->flags & FAULT_FLAG_USER)
-		return true;
 	return syscall_get_nr(current, task_pt_regs(current)) == __NR_futex &&
-	       !(current->flags & (PF_IO_WORKER | PF_EXITING)) && !uses_io_uring(current);
+	       !(current->flags & PF_EXITING) && !is_worker(current) && !uses_io_uring(current);
+}
+
+/* 0 for the operations that may have had an effect by the time that they fault. */
+static int futex_restart_code(int op)
+{
+	switch (op & FUTEX_CMD_MASK) {
+	case FUTEX_WAIT:
+	case FUTEX_WAIT_BITSET:
+		return -ERESTARTSYS;
+	case FUTEX_WAKE:
+	case FUTEX_WAKE_BITSET:
+	case FUTEX_WAKE_OP:
+	case FUTEX_REQUEUE:
+	case FUTEX_CMP_REQUEUE:
+		return -ERESTARTNOINTR;
+	default:
+		return 0;
+	}
+}
+
+/* True if the fault is to fail, so that the thread takes a signal and then restarts the call. */
+static bool interrupt_futex(void)
+{
+	struct pt_regs *regs = task_pt_regs(current);
+	int restart = futex_restart_code(regs->si);
+	struct waiter *waiter;
+
+	/* Once the call has a result, the fault is for something else, such as a signal's frame. */
+	if (!task_sigpending(current) || !restart || syscall_get_error(current, regs) != -ENOSYS)
+		return false;
+	waiter = current_waiter();
+	if (waiter)
+		waiter->restart = restart;
+	return waiter;
 }
 
 /* The transactions may need mmap_lock in order to leave. */
@@ -119,8 +161,10 @@ vm_fault_t wait_and_retry(struct vm_fault *vmf, u64 since_ns)
 		return VM_FAULT_SIGBUS;
 	if (vmf->flags & FAULT_FLAG_ALLOW_RETRY && vmf->flags & FAULT_FLAG_RETRY_NOWAIT)
 		return VM_FAULT_RETRY;
-	if (holds_nobody_up(vmf))
+	if (vmf->flags & FAULT_FLAG_USER)
 		return sleep_and_retry(vmf);
+	if (in_futex())
+		return interrupt_futex() ? VM_FAULT_SIGBUS : sleep_and_retry(vmf);
 
 	waiter = current_waiter();
 	if (!waiter)

@@ -4,6 +4,7 @@
 #include <kselftest_harness.h>
 #include <linux/futex.h>
 #include <linux/io_uring.h>
+#include <linux/userfaultfd.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -363,6 +364,37 @@ TEST_F(stall, of_a_futex_ends_in_a_thread_that_uses_io_uring)
 	claim_page(begin(HTMEMU_ROOT), 0);
 	wait_on_a_futex(NULL);
 	EXPECT_EQ(-EFAULT, child->result);
+}
+
+#ifndef UFFD_FEATURE_WP_ASYNC
+#define UFFD_FEATURE_WP_ASYNC (1 << 15)
+#endif
+
+static bool track_writes_to(char *page)
+{
+	int uffd = syscall(SYS_userfaultfd, UFFD_USER_MODE_ONLY);
+	struct uffdio_range range = { (uintptr_t)page, PAGE };
+	struct uffdio_api api = { .api = UFFD_API, .features = UFFD_FEATURE_WP_ASYNC };
+	struct uffdio_register area = { .range = range, .mode = UFFDIO_REGISTER_MODE_WP };
+	struct uffdio_writeprotect protect = { range, UFFDIO_WRITEPROTECT_MODE_WP };
+
+	return !device_call(uffd, UFFDIO_API, &api) && !device_call(uffd, UFFDIO_REGISTER, &area) &&
+	       !device_call(uffd, UFFDIO_WRITEPROTECT, &protect);
+}
+
+static void write_a_tracked_page(void)
+{
+	long expected;
+
+	start_as_nobody();
+	expected = track_writes_to(rig.alias) ? -1 : PAGE;
+	require(pwrite(shared_file, rig.alias, PAGE, 0) == expected, "have the call return");
+}
+
+/* Either the kernel refuses to track a device's pages, or the module refuses to map them. */
+TEST_F(stall, of_a_file_by_write_tracking_does_not_happen)
+{
+	EXPECT_EQ(0, reap(spawn(write_a_tracked_page)));
 }
 
 /* A writer that waits for mmap_lock keeps new readers out. */

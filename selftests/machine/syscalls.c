@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* System calls whose buffers are in closed pages. */
+#include <fcntl.h>
 #include <kselftest_harness.h>
 #include <linux/futex.h>
+#include <linux/io_uring.h>
 #include <pthread.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
+#include "lib/system.h"
 #include "rig.h"
 
 /* Each uses the second line of page 0, and returns whether it did what it should. */
@@ -229,6 +232,140 @@ TEST(a_futex_sleeper_is_found_after_its_page_closes)
 		EVENTUALLY(!close_page(0, 0) && syscall(SYS_futex, rig.view, FUTEX_WAKE, 1) == 1));
 	pthread_join(thread, &result);
 	EXPECT_EQ(NULL, result);
+}
+
+/* A futex call in a second thread, which waits for page 0. */
+static struct {
+	int op, holder;
+	pthread_t thread;
+} futex;
+
+static void *call_futex(void *arg __maybe_unused)
+{
+	long result = syscall(SYS_futex, rig.view, futex.op, 1, NULL, rig.view, 1);
+
+	return (void *)(result < 0 ? -errno : result);
+}
+
+static void start_futex(void)
+{
+	rig_start(EXACT, 0);
+	claim_page(futex.holder = begin(HTMEMU_ROOT), 0);
+	futex.thread = start_thread(call_futex, NULL);
+	require(EVENTUALLY(core_load(&rig.state->faults) > 20), "see the call wait");
+}
+
+static long finish_futex(void)
+{
+	void *result;
+
+	end(futex.holder);
+	pthread_join(futex.thread, &result);
+	return (long)result;
+}
+
+FIXTURE(waiting_futex){};
+
+FIXTURE_VARIANT(waiting_futex)
+{
+	int op;
+	long result, interrupted;
+};
+
+FIXTURE_VARIANT_ADD(waiting_futex, private_wait){ FUTEX_WAIT_PRIVATE, -EAGAIN, -EINTR };
+FIXTURE_VARIANT_ADD(waiting_futex, shared_wait){ FUTEX_WAIT_BITSET, -EAGAIN, -EINTR };
+FIXTURE_VARIANT_ADD(waiting_futex, wake){ FUTEX_WAKE, 0, 0 };
+FIXTURE_VARIANT_ADD(waiting_futex, wake_op){ FUTEX_WAKE_OP_PRIVATE, 0, 0 };
+
+FIXTURE_SETUP(waiting_futex)
+{
+	futex.op = variant->op;
+}
+
+FIXTURE_TEARDOWN(waiting_futex)
+{
+}
+
+static void stop_with_the_page_held(void)
+{
+	start_futex();
+	raise(SIGSTOP);
+	_exit(-finish_futex());
+}
+
+/* As for Ctrl-Z or a debugger. The holder stops first, and so cannot get out of the way. */
+TEST_F(waiting_futex, lets_its_process_stop)
+{
+	pid_t child = spawn(stop_with_the_page_held);
+
+	EXPECT_TRUE(EVENTUALLY(waitpid(child, NULL, WNOHANG | WUNTRACED) == child));
+	kill(child, SIGCONT);
+	EXPECT_EQ(-variant->result, reap(child));
+}
+
+static bool handled;
+
+static void note_signal(int signal __maybe_unused)
+{
+	core_store(&handled, true);
+}
+
+static bool interrupt_futex(int flags)
+{
+	struct sigaction action = { .sa_handler = note_signal, .sa_flags = flags };
+
+	sigaction(SIGUSR1, &action, NULL);
+	start_futex();
+	pthread_kill(futex.thread, SIGUSR1);
+	return EVENTUALLY(core_load(&handled));
+}
+
+TEST_F(waiting_futex, is_interrupted_as_usual)
+{
+	EXPECT_TRUE(interrupt_futex(0));
+	EXPECT_EQ(variant->interrupted, finish_futex());
+}
+
+TEST_F(waiting_futex, is_restarted_as_usual)
+{
+	EXPECT_TRUE(interrupt_futex(SA_RESTART));
+	EXPECT_EQ(variant->result, finish_futex());
+}
+
+static void *map_ring(int ring, off_t part)
+{
+	void *area = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, ring, part);
+
+	require(area != MAP_FAILED, "map the ring");
+	return area;
+}
+
+/* A worker has the FS base of the thread that started it, but runs while that thread goes on. */
+TEST(an_io_uring_worker_is_in_no_transaction)
+{
+	struct io_uring_params params = {};
+	int holder, ring = syscall(SYS_io_uring_setup, 1, &params);
+
+	if (ring < 0)
+		SKIP(return, "this kernel has no io_uring");
+	rig_start(EXACT, 0);
+	rig.alias[0] = 1;
+	claim_page(holder = begin(HTMEMU_ROOT), 0);
+	act_as(holder);
+
+	*(struct io_uring_sqe *)map_ring(ring, IORING_OFF_SQES) =
+		(struct io_uring_sqe){ .opcode = IORING_OP_READ,
+				       .flags = IOSQE_ASYNC,
+				       .fd = open("/dev/zero", O_RDONLY),
+				       .addr = (uintptr_t)rig.view,
+				       .len = 1 };
+	core_store((uint32_t *)(map_ring(ring, IORING_OFF_SQ_RING) + params.sq_off.tail), 1);
+	ASSERT_EQ(1, syscall(SYS_io_uring_enter, ring, 1, 0, 0, NULL, 0));
+
+	EXPECT_TRUE(EVENTUALLY(aborted_by(holder, HTMEMU_OUTSIDER, HTMEMU_ABORT_PLAIN)));
+	EXPECT_EQ(1, core_load(rig.alias));
+	end(holder);
+	EXPECT_TRUE(EVENTUALLY(!core_load(rig.alias)));
 }
 
 TEST(an_ioctls_own_argument_may_be_in_a_closed_page)
