@@ -94,22 +94,38 @@ static struct waiter *current_waiter(void)
 }
 
 /*
+ * A timed wait that was stopped goes on as restart_syscall(), with its registers as they were.
+ * poll() passes this test too, and likewise holds no lock when it faults.
+ */
+static bool resumes_futex(struct pt_regs *regs)
+{
+	return syscall_get_nr(current, regs) == __NR_restart_syscall &&
+	       (unsigned long)current->restart_block.futex.uaddr == regs->di;
+}
+
+/*
  * futex() drops its locks before it faults, and libc aborts if it fails. But io_uring does other
  * work under the registers of whichever call came last, as does a thread that exits.
  */
 static bool in_futex(void)
 {
-	return syscall_get_nr(current, task_pt_regs(current)) == __NR_futex &&
+	struct pt_regs *regs = task_pt_regs(current);
+
+	return (syscall_get_nr(current, regs) == __NR_futex || resumes_futex(regs)) &&
 	       !(current->flags & PF_EXITING) && !is_worker(current) && !uses_io_uring(current);
 }
 
 /* 0 for the operations that may have had an effect by the time that they fault. */
-static int futex_restart_code(int op)
+static int futex_restart_code(struct pt_regs *regs)
 {
-	switch (op & FUTEX_CMD_MASK) {
+	bool timed = regs->r10;
+
+	if (resumes_futex(regs))
+		return -ERESTARTNOHAND;
+	switch ((int)regs->si & FUTEX_CMD_MASK) {
 	case FUTEX_WAIT:
 	case FUTEX_WAIT_BITSET:
-		return -ERESTARTSYS;
+		return timed ? -ERESTARTNOHAND : -ERESTARTSYS;
 	case FUTEX_WAKE:
 	case FUTEX_WAKE_BITSET:
 	case FUTEX_WAKE_OP:
@@ -125,7 +141,7 @@ static int futex_restart_code(int op)
 static bool interrupt_futex(void)
 {
 	struct pt_regs *regs = task_pt_regs(current);
-	int restart = futex_restart_code(regs->si);
+	int restart = futex_restart_code(regs);
 	struct waiter *waiter;
 
 	/* Once the call has a result, the fault is for something else, such as a signal's frame. */

@@ -237,12 +237,13 @@ TEST(a_futex_sleeper_is_found_after_its_page_closes)
 /* A futex call in a second thread, which waits for page 0. */
 static struct {
 	int op, holder;
+	const struct timespec *timeout;
 	pthread_t thread;
 } futex;
 
 static void *call_futex(void *arg __maybe_unused)
 {
-	long result = syscall(SYS_futex, rig.view, futex.op, 1, NULL, rig.view, 1);
+	long result = syscall(SYS_futex, rig.view, futex.op, 1, futex.timeout, rig.view, 1);
 
 	return (void *)(result < 0 ? -errno : result);
 }
@@ -330,6 +331,56 @@ TEST_F(waiting_futex, is_restarted_as_usual)
 {
 	EXPECT_TRUE(interrupt_futex(SA_RESTART));
 	EXPECT_EQ(variant->result, finish_futex());
+}
+
+static const struct timespec an_hour = { .tv_sec = 3600 };
+
+/* Otherwise a timer's signals would start the time-out afresh, again and again. */
+TEST(a_timed_futex_wait_is_not_restarted_after_a_handler)
+{
+	futex.op = FUTEX_WAIT_PRIVATE;
+	futex.timeout = &an_hour;
+	EXPECT_TRUE(interrupt_futex(SA_RESTART));
+	EXPECT_EQ(-EINTR, finish_futex());
+}
+
+/* Requeueing to the same word counts its sleepers, and wakes none. */
+static bool futex_has_a_sleeper(void)
+{
+	return syscall(SYS_futex, rig.view, FUTEX_REQUEUE_PRIVATE, 0, 1, rig.view) == 1;
+}
+
+/* After the first stop, the sleeper comes back through restart_syscall(), to a closed page. */
+static void stop_a_timed_wait_twice(void)
+{
+	uint64_t faults;
+
+	rig_start(EXACT, 0);
+	rig.alias[0] = 1;
+	futex.thread = start_thread(call_futex, NULL);
+	require(EVENTUALLY(futex_has_a_sleeper()), "see the call sleep");
+	claim_page(futex.holder = begin(HTMEMU_ROOT), 0);
+	faults = core_load(&rig.state->faults);
+	raise(SIGSTOP);
+	require(EVENTUALLY(core_load(&rig.state->faults) > faults + 20), "see the call wait");
+	raise(SIGSTOP);
+	rig.alias[0] = 0;
+	_exit(-finish_futex());
+}
+
+/* libc takes EINTR for a spurious wake-up, but aborts on EFAULT. */
+TEST(a_resumed_futex_wait_lets_its_process_stop)
+{
+	pid_t child;
+
+	futex.op = FUTEX_WAIT_PRIVATE;
+	futex.timeout = &an_hour;
+	child = spawn(stop_a_timed_wait_twice);
+	for (int stop = 0; stop < 2; stop++) {
+		EXPECT_TRUE(EVENTUALLY(waitpid(child, NULL, WNOHANG | WUNTRACED) == child));
+		kill(child, SIGCONT);
+	}
+	EXPECT_EQ(EINTR, reap(child));
 }
 
 static void *map_ring(int ring, off_t part)
