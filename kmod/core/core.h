@@ -103,10 +103,11 @@ static inline __u64 tid_bit(__u32 tid)
 static inline __u64 core_strangers(const struct core *core, __u32 tid, __u32 word)
 {
 	const struct htmemu_state *state = core->state;
-	__u64 self = word == tid / 64 ? tid_bit(tid) : 0;
+	__u64 used = core_load(&state->used[word]);
 
-	return core_load(&state->used[word]) &
-	       ~(NESTING ? core_load(&state->tmb[tid % HTMEMU_NR_TIDS].fv[word]) : self);
+	if (NESTING)
+		return used & ~core_load(&state->tmb[tid % HTMEMU_NR_TIDS].fv[word]);
+	return used & ~(word == tid / 64 ? tid_bit(tid) : 0);
 }
 
 static inline bool tid_in(const __u64 *vector, __u32 tid)
