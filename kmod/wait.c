@@ -93,10 +93,7 @@ static struct waiter *current_waiter(void)
 	return waiter ?: add_waiter();
 }
 
-/*
- * A timed wait that was stopped goes on as restart_syscall(), with its registers as they were.
- * poll() passes this test too, and likewise holds no lock when it faults.
- */
+/* A timed wait that was stopped goes on as restart_syscall(), with its registers as they were. */
 static bool resumes_futex(struct pt_regs *regs)
 {
 	return syscall_get_nr(current, regs) == __NR_restart_syscall &&
@@ -104,15 +101,27 @@ static bool resumes_futex(struct pt_regs *regs)
 }
 
 /*
+ * A signal's frame is written under the call's registers too, but by the CPU and elsewhere. futex()
+ * either touches one of its operands or asks for the page, and only the CPU's faults have the flag.
+ */
+static bool is_for_an_operand(const struct vm_fault *vmf, const struct pt_regs *regs)
+{
+	return !(vmf->flags & FAULT_FLAG_INTERRUPTIBLE) || vmf->real_address == regs->di ||
+	       vmf->real_address == regs->r8 ||
+	       vmf->real_address - regs->r10 < sizeof(struct __kernel_timespec);
+}
+
+/*
  * futex() drops its locks before it faults, and libc aborts if it fails. But io_uring does other
  * work under the registers of whichever call came last, as does a thread that exits.
  */
-static bool in_futex(void)
+static bool in_futex(const struct vm_fault *vmf)
 {
 	struct pt_regs *regs = task_pt_regs(current);
 
 	return (syscall_get_nr(current, regs) == __NR_futex || resumes_futex(regs)) &&
-	       !(current->flags & PF_EXITING) && !is_worker(current) && !uses_io_uring(current);
+	       is_for_an_operand(vmf, regs) && !(current->flags & PF_EXITING) &&
+	       !is_worker(current) && !uses_io_uring(current);
 }
 
 /* 0 for the operations that may have had an effect by the time that they fault. */
@@ -140,12 +149,10 @@ static int futex_restart_code(struct pt_regs *regs)
 /* True if the fault is to fail, so that the thread takes a signal and then restarts the call. */
 static bool interrupt_futex(void)
 {
-	struct pt_regs *regs = task_pt_regs(current);
-	int restart = futex_restart_code(regs);
+	int restart = futex_restart_code(task_pt_regs(current));
 	struct waiter *waiter;
 
-	/* Once the call has a result, the fault is for something else, such as a signal's frame. */
-	if (!task_sigpending(current) || !restart || syscall_get_error(current, regs) != -ENOSYS)
+	if (!task_sigpending(current) || !restart)
 		return false;
 	waiter = current_waiter();
 	if (waiter)
@@ -179,7 +186,7 @@ vm_fault_t wait_and_retry(struct vm_fault *vmf, u64 since_ns)
 		return VM_FAULT_RETRY;
 	if (vmf->flags & FAULT_FLAG_USER)
 		return sleep_and_retry(vmf);
-	if (in_futex())
+	if (in_futex(vmf))
 		return interrupt_futex() ? VM_FAULT_SIGBUS : sleep_and_retry(vmf);
 
 	waiter = current_waiter();

@@ -93,13 +93,18 @@ static void *run_call(void *arg)
 	return NULL;
 }
 
-/* Makes the call in another thread, and returns once that has faulted many times. */
-static void start_waiting(FIXTURE_DATA(call) * self)
+static bool keeps_faulting(void)
 {
 	uint64_t faults = core_load(&rig.state->faults);
 
+	return EVENTUALLY(core_load(&rig.state->faults) > faults + 20);
+}
+
+/* Makes the call in another thread, and returns once that has faulted many times. */
+static void start_waiting(FIXTURE_DATA(call) * self)
+{
 	require(!pthread_create(&self->thread, NULL, run_call, self), "start a thread");
-	require(EVENTUALLY(core_load(&rig.state->faults) > faults + 20), "see the call wait");
+	require(keeps_faulting(), "see the call wait");
 	require(!core_load(&self->returned), "hold the call up");
 }
 
@@ -253,7 +258,7 @@ static void start_futex(void)
 	rig_start(EXACT, 0);
 	claim_page(futex.holder = begin(HTMEMU_ROOT), 0);
 	futex.thread = start_thread(call_futex, NULL);
-	require(EVENTUALLY(core_load(&rig.state->faults) > 20), "see the call wait");
+	require(keeps_faulting(), "see the call wait");
 }
 
 static long finish_futex(void)
@@ -344,6 +349,51 @@ TEST(a_timed_futex_wait_is_not_restarted_after_a_handler)
 	EXPECT_EQ(-EINTR, finish_futex());
 }
 
+TEST(a_futex_wait_for_its_time_out_takes_signals_too)
+{
+	struct sigaction action = { .sa_handler = note_signal };
+
+	sigaction(SIGUSR1, &action, NULL);
+	rig_start(EXACT, 0);
+	claim_page(futex.holder = begin(HTMEMU_ROOT), 1);
+	futex.op = FUTEX_WAIT_PRIVATE;
+	futex.timeout = (void *)view_page(1);
+	futex.thread = start_thread(call_futex, NULL);
+	ASSERT_TRUE(keeps_faulting());
+	pthread_kill(futex.thread, SIGUSR1);
+	EXPECT_TRUE(EVENTUALLY(core_load(&handled)));
+	EXPECT_EQ(-EINTR, finish_futex());
+}
+
+static void *call_futex_with_a_guarded_signal_stack(void *arg)
+{
+	stack_t stack = { .ss_sp = view_page(1), .ss_size = (RIG_PAGES - 1) * PAGE };
+
+	require(!sigaltstack(&stack, NULL), "set a signal stack");
+	return call_futex(arg);
+}
+
+/* The kernel would kill the process if the frame's fault gave way to the second signal. */
+TEST(a_signals_frame_after_a_futex_call_waits_for_its_page)
+{
+	struct sigaction action = { .sa_handler = note_signal, .sa_flags = SA_ONSTACK };
+
+	sigaction(SIGUSR1, &action, NULL);
+	sigaction(SIGUSR2, &action, NULL);
+	rig_start(EXACT, 0);
+	claim_page(futex.holder = begin(HTMEMU_ROOT), 0);
+	claim_page(futex.holder, RIG_PAGES - 1);
+	futex.op = FUTEX_WAIT_PRIVATE;
+	futex.thread = start_thread(call_futex_with_a_guarded_signal_stack, NULL);
+	ASSERT_TRUE(keeps_faulting());
+	pthread_kill(futex.thread, SIGUSR1);
+	pthread_kill(futex.thread, SIGUSR2);
+	EXPECT_TRUE(keeps_faulting());
+	EXPECT_FALSE(core_load(&handled));
+	EXPECT_EQ(-EINTR, finish_futex());
+	EXPECT_TRUE(core_load(&handled));
+}
+
 /* Requeueing to the same word counts its sleepers, and wakes none. */
 static bool futex_has_a_sleeper(void)
 {
@@ -353,16 +403,13 @@ static bool futex_has_a_sleeper(void)
 /* After the first stop, the sleeper comes back through restart_syscall(), to a closed page. */
 static void stop_a_timed_wait_twice(void)
 {
-	uint64_t faults;
-
 	rig_start(EXACT, 0);
 	rig.alias[0] = 1;
 	futex.thread = start_thread(call_futex, NULL);
 	require(EVENTUALLY(futex_has_a_sleeper()), "see the call sleep");
 	claim_page(futex.holder = begin(HTMEMU_ROOT), 0);
-	faults = core_load(&rig.state->faults);
 	raise(SIGSTOP);
-	require(EVENTUALLY(core_load(&rig.state->faults) > faults + 20), "see the call wait");
+	require(keeps_faulting(), "see the call wait");
 	raise(SIGSTOP);
 	rig.alias[0] = 0;
 	_exit(-finish_futex());
