@@ -343,12 +343,12 @@ TEST(barrier_cancel_undoes_htm_free)
 /* jemalloc, which the library loads, has its own. */
 TEST(operator_new_of_a_cxx_library_uses_malloc)
 {
-	void *(*new)(size_t size) = dlsym(RTLD_DEFAULT, "_Znwm");
+	void *(*operator_new)(size_t size) = dlsym(RTLD_DEFAULT, "_Znwm");
 	Dl_info info;
 
-	ASSERT_NE(0, dladdr(new, &info));
+	ASSERT_NE(0, dladdr(operator_new, &info));
 	EXPECT_NE(NULL, strstr(info.dli_fname, "libstdc++"));
-	free(new(SIZE));
+	free(operator_new(SIZE));
 }
 
 TEST_HARNESS_MAIN
