@@ -21,14 +21,24 @@ static inline unsigned int span_at(uint64_t bytes, unsigned int offset)
 	     rest_ && (offset = __builtin_ctzll(rest_), span = span_at(rest_, offset), true); \
 	     rest_ &= ~(((1ULL << span) - 1) << offset))
 
+/* If the program has followed a null pointer, this has to fault. In C it would be undefined. */
+#define copy_or_fault(type, to, from)                                             \
+	do {                                                                      \
+		type value_;                                                      \
+		__asm__ volatile("mov %1, %0"                                     \
+				 : "=r"(value_)                                   \
+				 : "m"(*(const uint8_t(*)[sizeof(type)])(from))); \
+		__builtin_memcpy(to, &value_, sizeof(value_));                    \
+	} while (0)
+
 static inline void span_copy(uint8_t *to, const uint8_t *from, unsigned int span)
 {
 	if (span == 8)
-		__builtin_memcpy(to, from, 8);
+		copy_or_fault(uint64_t, to, from);
 	else if (span == 4)
-		__builtin_memcpy(to, from, 4);
+		copy_or_fault(uint32_t, to, from);
 	else
-		*to = *from;
+		copy_or_fault(uint8_t, to, from);
 }
 
 static inline bool span_is_equal(const uint8_t *a, const uint8_t *b, unsigned int span)
