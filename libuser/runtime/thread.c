@@ -136,6 +136,8 @@ static void take_over(struct thread *thread)
 		(void)core_cas(&machine.core.state->cpu[i].thread, thread_pointer(), 0);
 	machine_set_tid(&thread->cpu, HTMEMU_OUTSIDER);
 	trace_attach(&thread->tracer, &thread->cpu, &thread->cache.filled);
+	/* Left by a thread that ended with no destructors. It would skip thread_prepare(). */
+	quick_unpark(thread);
 	if (sys(arch_prctl, ARCH_SET_GS, thread))
 		die("cannot set the GS base; allow arch_prctl() in the seccomp policy");
 }
