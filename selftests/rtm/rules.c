@@ -140,6 +140,7 @@ TEST_F(vectors, are_put_back_by_an_abort)
 	for (int round = 0; round < 3; round++) {
 		AROUND("xbegin 1f; vpcmpeqb %%ymm3, %%ymm3, %%ymm3; jmp 2f; 2: vzeroall; xabort $1; 1:",
 		       self->before, self->after);
+		/* NOLINTNEXTLINE(bugprone-suspicious-semicolon): assertions end in a for loop. */
 		EXPECT_EQ(0, memcmp(self->before, self->after, sizeof(self->after)));
 		AROUND("xbegin 1f; vzeroupper; xabort $1; 1:", self->before, self->after);
 		EXPECT_EQ(0, memcmp(self->before, self->after, sizeof(self->after)));
@@ -293,11 +294,17 @@ TEST(xend_outside_faults_and_is_explained)
 	EXPECT_NE(NULL, strstr(ending.output, "no transaction is open"));
 }
 
+static void touch_pages(char *pages, int count)
+{
+	for (int i = 0; i < count; i++)
+		pages[i * PAGE_BYTES]++;
+}
+
 TEST(demand_paging_does_not_abort)
 {
 	char *pages = unguarded_pages(64 * PAGE_BYTES);
 
-	EXPECT_EQ(_XBEGIN_STARTED, ATTEMPT(for (int i = 0; i < 64; i++) pages[i * PAGE_BYTES]++));
+	EXPECT_EQ(_XBEGIN_STARTED, ATTEMPT(touch_pages(pages, 64)));
 	EXPECT_EQ(1, pages[63 * PAGE_BYTES]);
 }
 
@@ -307,7 +314,8 @@ static long use_strings(char *to, char *from, size_t size)
 	memcpy(opaque(to), from, size);
 	memmove(opaque(to + 1), to, size - 2);
 	to[size - 1] = from[size - 1] = '\0';
-	return strlen(opaque(to)) + strcmp(opaque(to), from) + (strchr(opaque(to), 'b') != NULL);
+	return strlen(opaque(to)) + (strcmp(opaque(to), from) != 0) +
+	       (strchr(opaque(to), 'b') != NULL);
 }
 
 TEST(string_routines_do_not_abort)
@@ -315,6 +323,7 @@ TEST(string_routines_do_not_abort)
 	static char to[20000], from[20000];
 
 	for (size_t size = 3; size <= sizeof(to); size = size * 3 + 1) {
+		/* NOLINTNEXTLINE(bugprone-suspicious-semicolon): assertions end in a for loop. */
 		EXPECT_EQ(_XBEGIN_STARTED, ATTEMPT(x.value = use_strings(to, from, size)));
 		EXPECT_EQ(size - 1, x.value);
 	}
@@ -325,9 +334,11 @@ TEST(atomics_locks_and_the_allocator_are_undone)
 	static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 	char *block = strdup("kept");
 
+	/* NOLINTBEGIN(clang-analyzer-unix.Malloc): the abort frees it. */
 	EXPECT_EQ(EXPLICIT_STATUS(4), ATTEMPT(__atomic_add_fetch(&x.value, 1, __ATOMIC_SEQ_CST),
 					      pthread_mutex_lock(&mutex), free(opaque(block)),
 					      opaque(malloc(9)), _xabort(4)));
+	/* NOLINTEND(clang-analyzer-unix.Malloc) */
 	EXPECT_EQ(0, READ_ONCE(x.value));
 	EXPECT_EQ(0, pthread_mutex_trylock(&mutex));
 	EXPECT_STREQ("kept", block);
