@@ -77,6 +77,7 @@ part_dkms() {
 part_tests() {
 	put_trees "$private" . --exclude=tools/{vm,dev,packaging} selftests tools libuser include/htmemu
 	put_trees "$private/build" "$BUILD" selftests examples bench report-bench soak/soak
+	find "$stage$private/build" -name '*.so' -exec chmod a-x {} +
 	put_link "$private/bin" "$private/build/bin"
 	put_link "$private/lib" "$private/build/lib"
 }
