@@ -153,7 +153,7 @@ static __always_inline void sig_insert(struct signature sig, __u64 line)
 		head |= SIG_MIN_ORDER;
 		core_store(&sig.shared->head, head);
 	}
-	if (head_has_table(head) && count < 1U << ((__u8)head - 2)) {
+	if (head_has_table(head) && count < (1U << (__u8)head) / 4) {
 		enum sig_probe probe = exact_probe(&sig, head, line, &word);
 
 		if (probe == SIG_FOUND ||

@@ -140,7 +140,8 @@ static void set_level(struct htmemu_tmb *tmb, __u32 level)
 static void make_top_level(struct htmemu_tmb *tmb, __u32 tid)
 {
 	if (NESTING) {
-		_Pragma("GCC unroll 8") for (__u32 word = 0; word < HTMEMU_FV_WORDS; word++)
+#pragma GCC unroll 8
+		for (__u32 word = 0; word < HTMEMU_FV_WORDS; word++)
 			core_store(&tmb->fv[word], 0);
 		set_level(tmb, 1);
 	}

@@ -9,7 +9,7 @@
 /* Zydis's encoder is most of the cost of translating, and the same few instructions recur. */
 static struct encoding {
 	struct operand first, second;
-	ZydisMnemonic mnemonic;
+	uint32_t mnemonic; /* ZydisMnemonic */
 	uint8_t length;
 	uint8_t bytes[ZYDIS_MAX_INSTRUCTION_LENGTH];
 } encodings[1 << ENCODING_BITS];

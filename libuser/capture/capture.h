@@ -219,7 +219,9 @@ bool memory_is_shared(struct range range);
 bool string_run(struct thread *thread, struct regs *regs, struct string_insn insn);
 
 /* trap.c */
-void trap_handle(struct regs *regs);
+/* They are on the program's stack, which need not be aligned. */
+typedef struct regs pushed_regs __attribute__((aligned(1)));
+void trap_handle(pushed_regs *regs);
 void step_end(struct thread *thread);
 bool trap_signal(int signal, const siginfo_t *info, ucontext_t *context);
 void trap_prepare(struct thread *thread);

@@ -8,7 +8,7 @@
 #define TICK_NS 2000000
 #define FAULT_WAS_WRITE 0x2
 
-void trap_handle(struct regs *regs)
+void trap_handle(pushed_regs *regs)
 {
 	struct htmemu_trap *record = &machine.core.state->trap[regs->gpr[RAX] % HTMEMU_NR_TRAPS];
 	const struct htmemu_trap trap = *record;
