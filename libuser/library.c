@@ -13,6 +13,8 @@
 #include "fork.h"
 #include "machine/guard.h"
 #include "objects.h"
+#include "openmp/team.h"
+#include "rtm/rtm.h"
 #include "runtime/gates.h"
 
 static const struct policy *const policies[] = {
@@ -82,6 +84,10 @@ static void start(void)
 		spare_children();
 	process_policy = policies[options.policy];
 	first_process = sys(getpid, 0);
+	image_start();
+	capture_install();
+	rtm_install();
+	team_install();
 
 	if (!ledger_attach(needs.rtm))
 		caution("this process's counts will not be reported: its 'htmemu run' has ended, is out of reach, or is another version");

@@ -1,6 +1,16 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 #include "image.h"
 
+extern const char __ehdr_start[] __attribute__((visibility("hidden")));
+extern const char _end[] __attribute__((visibility("hidden")));
+
+struct range library_image;
+
+void image_start(void)
+{
+	library_image = (struct range){ (uintptr_t)__ehdr_start, _end - __ehdr_start };
+}
+
 const ElfW(Dyn) * dynamic_section(const struct dl_phdr_info *object)
 {
 	for (unsigned int i = 0; i < object->dlpi_phnum; i++) {

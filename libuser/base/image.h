@@ -9,6 +9,10 @@
 
 #pragma GCC visibility push(hidden)
 
+/* All of this library, as it is mapped. It is empty until image_start(). */
+extern struct range library_image;
+
+void image_start(void);
 /* NULL if there is none, or if its addresses have not been relocated. */
 const ElfW(Dyn) * dynamic_section(const struct dl_phdr_info *object);
 /* 0 if there is none. */

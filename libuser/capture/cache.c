@@ -23,8 +23,6 @@ struct translation {
 	const uint8_t *code;
 };
 
-uint64_t code_generation;
-
 static uint8_t space[2][PART_SIZE] __attribute__((aligned(HTMEMU_PAGE_SIZE)));
 static const uint8_t *slots[NR_SLOTS];
 static struct landmark landmarks[NR_LANDMARKS];

@@ -3,8 +3,7 @@
 #include "capture.h"
 #include "machine/guard.h"
 
-extern const char __ehdr_start[] __attribute__((visibility("hidden")));
-extern const char _end[] __attribute__((visibility("hidden")));
+struct rtm_hooks rtm_hooks;
 
 static bool trapping(void)
 {
@@ -13,7 +12,6 @@ static bool trapping(void)
 
 void capture_start(void)
 {
-	library_image = (struct range){ (uintptr_t)__ehdr_start, _end - __ehdr_start };
 	vectors_start();
 	cache_start();
 	if (watching)
@@ -31,45 +29,10 @@ void capture_restart(void)
 		syscalls_watch(current);
 }
 
-void capture_prepare(struct thread *thread)
+static void prepare(struct thread *thread)
 {
 	if (trapping())
 		trap_prepare(thread);
-}
-
-void capture_retire(struct thread *thread)
-{
-	trap_retire(thread);
-}
-
-static NOINLINE void forget_jumps(uint64_t *keys, uintptr_t *codes)
-{
-	for (size_t i = 0; i < JUMP_CACHE_SIZE; i++)
-		keys[i] = codes[i] = 0;
-}
-
-void capture_refresh(struct thread *thread)
-{
-	uint64_t generation = 4 * core_load(&code_generation) + 2 * thread->solo +
-			      thread->tracer.on;
-
-	if (likely(thread->code_generation == generation) || !thread->txn ||
-	    thread->scope->mode == MODE_BARRIERS)
-		return;
-	thread->code_generation = generation;
-	forget_jumps(thread->jump_keys, thread->jump_codes);
-}
-
-void capture_refresh_watched(struct thread *thread)
-{
-	uint64_t generation = 4 * core_load(&code_generation) +
-			      (thread->txn ? 2 + thread->tracer.on : 0);
-	struct watch *watch = &thread->watch;
-
-	if (likely(watch->code_generation == generation))
-		return;
-	watch->code_generation = generation;
-	forget_jumps(watch->jump_keys, watch->jump_codes);
 }
 
 static bool can_use_stack(const struct thread *thread, const struct txn *txn)
@@ -82,12 +45,8 @@ static bool can_use_stack(const struct thread *thread, const struct txn *txn)
 	       (in_range(thread->own_stack, sp) && sp < txn->scope.stack_base);
 }
 
-void capture_begin(struct thread *thread, struct txn *txn)
+static void begin_guarded(struct thread *thread, struct txn *txn)
 {
-	capture_refresh(thread);
-	if (likely(!guarding()))
-		return;
-
 	txn->frames.count = 0;
 	if (!can_use_stack(thread, txn)) {
 		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_INSTRUCTION,
@@ -100,19 +59,26 @@ void capture_begin(struct thread *thread, struct txn *txn)
 		access_seal(thread);
 }
 
-void capture_rollback(struct txn *txn)
-{
-	frames_restore(txn);
-}
-
-bool capture_signal(int signal, siginfo_t *info, ucontext_t *context)
+static bool take_signal(int signal, siginfo_t *info, ucontext_t *context)
 {
 	if (signal == SIGSYS && info->si_code == SYS_USER_DISPATCH && trapping()) {
 		syscall_caught(context);
 		return true;
 	}
-	if (rtm_signal(signal, info, context))
+	if (rtm_hooks.signal(signal, info, context))
 		return true;
 	return watching ? away_signal(signal, info, context) :
 			  guarding() && trap_signal(signal, info, context);
+}
+
+void capture_install(void)
+{
+	capture_hooks = (struct capture_hooks){
+		.prepare = prepare,
+		.retire = trap_retire,
+		.begin = begin_guarded,
+		.rollback = frames_restore,
+		.signal = take_signal,
+		.rejoin = capture_rejoin,
+	};
 }

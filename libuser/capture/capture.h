@@ -11,7 +11,6 @@
 #ifndef HTMEMU_CAPTURE_H
 #define HTMEMU_CAPTURE_H
 
-#include "base/image.h"
 #include "runtime/runtime.h"
 
 #pragma GCC visibility push(hidden)
@@ -140,14 +139,18 @@ uintptr_t capture_go_native(struct thread *thread, uintptr_t pc, enum htmemu_irr
 uintptr_t capture_code_for(struct thread *thread, uintptr_t pc);
 extern const struct exit *const lookup_exit;
 
-/* What dispatch.c needs of rtm/. The first returns where to go on, or 0 for a fault. */
-uintptr_t rtm_run(struct thread *thread, struct regs *regs, const struct exit *exit);
-void rtm_before_vectors(struct thread *thread);
-void rtm_before_gate(struct thread *thread, uintptr_t gate);
-/* True if the signal was for an RTM instruction that the CPU did meet. */
-bool rtm_signal(int signal, const siginfo_t *info, ucontext_t *context);
+/* What RTM's instructions do. rtm/ fills these in. */
+extern struct rtm_hooks {
+	/* Returns where to go on, or 0 for a fault. */
+	uintptr_t (*run)(struct thread *thread, struct regs *regs, const struct exit *exit);
+	void (*before_vectors)(struct thread *thread);
+	void (*before_gate)(struct thread *thread, uintptr_t gate);
+	/* True if the signal was for an RTM instruction that the CPU did meet. */
+	bool (*signal)(int signal, const siginfo_t *info, ucontext_t *context);
+} rtm_hooks;
 
 /* away.c */
+void capture_rejoin(struct thread *thread, ucontext_t *context);
 struct away {
 	struct regs regs;
 	uintptr_t pc; /* the red zone is above it */
@@ -169,6 +172,8 @@ void takeover_threads(void);
 bool takeover_signal(int signal, const siginfo_t *info, ucontext_t *context);
 
 /* capture.c */
+/* Comes before any thread has a context. */
+void capture_install(void);
 void capture_start(void);
 /* In the child of a fork(). */
 void capture_restart(void);
@@ -195,8 +200,6 @@ struct landmark {
 const struct landmark *landmark_of(uintptr_t address);
 void cache_start(void);
 void cache_restart(void);
-/* Rises when translations are thrown away. */
-extern uint64_t code_generation;
 
 /* maps.c, under the code cache's lock. The file-backed code around @pc, or an empty range. */
 struct range code_around(uintptr_t pc);

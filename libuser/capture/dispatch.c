@@ -75,7 +75,8 @@ uintptr_t capture_special(struct thread *thread, uintptr_t address, uint32_t fla
 
 	if (flags & MISS_MASKED)
 		return masked_access(thread, address, flags);
-	if (flags & MISS_ATOMIC && is_revocable(thread) && team_owns_word(thread, address + shift))
+	if (flags & MISS_ATOMIC && is_revocable(thread) && thread->scope->member &&
+	    team_owns_word(thread, address + shift))
 		return access_in_team(thread, address + shift, size, shift);
 	if (flags & MISS_ATOMIC && is_revocable(thread) &&
 	    !can_undo_atomic(thread, address + shift))
@@ -192,7 +193,7 @@ static uintptr_t run_special(struct thread *thread, struct regs *regs, const str
 		return send_on(thread, ERRAND_SYSCALL, exit->pc + exit->special.length);
 	if (exit->special.op == SPECIAL_SYSCALL && !thread->rtm.depth)
 		return capture_go_native(thread, exit->pc, HTMEMU_IRREVOCABLE_SYSCALL);
-	pc = rtm_run(thread, regs, exit);
+	pc = rtm_hooks.run(thread, regs, exit);
 	return pc ? capture_code_for(thread, pc) : leave_for(thread, (uintptr_t)protection_fault);
 }
 
@@ -239,10 +240,10 @@ static NOINLINE uintptr_t handle(struct thread *thread, struct regs *regs, const
 	case EXIT_STRING:
 		return run_string(thread, regs, exit);
 	case EXIT_VECTORS:
-		rtm_before_vectors(thread);
+		rtm_hooks.before_vectors(thread);
 		return (uintptr_t)exit->resume;
 	case EXIT_GATE:
-		rtm_before_gate(thread, exit->pc);
+		rtm_hooks.before_gate(thread, exit->pc);
 		return (uintptr_t)exit->resume;
 	case EXIT_UNCHECKED:
 		return run_unchecked(thread, exit);

@@ -4,13 +4,10 @@
  * nothing says when other memory changes. The loader's own lists are behind a lock and on the heap,
  * so this asks the kernel.
  */
-#include <fcntl.h>
-#include <limits.h>
-
+#include "base/mappings.h"
 #include "capture.h"
 
 #define MAX_MAPPINGS 8192
-#define MAX_LINE (128 + PATH_MAX)
 
 struct mapping {
 	struct range range;
@@ -33,63 +30,29 @@ static struct mapping *find(struct table *in, uintptr_t address)
 	return NULL;
 }
 
-/* Also steps over the character that ends the number. */
-static uint64_t parse_number(const char **text, unsigned int base)
+static void note(const struct mapped *mapped, void *arg)
 {
-	uint64_t value = 0;
+	struct table *into = arg;
 
-	for (char c; (c = *(*text)++) >= '0' && c != ':';)
-		value = value * base + (c <= '9' ? c - '0' : c - 'a' + 10);
-	return value;
-}
-
-/* START-END PERMISSIONS OFFSET MAJOR:MINOR INODE NAME */
-static void parse_line(struct table *into, const char *text)
-{
-	struct mapping mapping = { .range.start = parse_number(&text, 16) };
-	const char *permissions;
-
-	mapping.range.size = parse_number(&text, 16) - mapping.range.start;
-	permissions = text;
-	text += sizeof("rwxp");
-	mapping.offset = parse_number(&text, 16);
-	parse_number(&text, 16);
-	parse_number(&text, 16);
-	mapping.inode = parse_number(&text, 10);
-	mapping.code = permissions[2] == 'x';
-	while (*text == ' ')
-		text++;
-	if (perf_map_wanted && mapping.code && mapping.inode)
-		perf_map_meet_file(mapping.inode, text);
-	if (permissions[3] == 's')
-		shared_add(mapping.range, mapping.inode, text);
-
-	if (permissions[0] == 'r' && permissions[1] == '-' && permissions[3] == 'p' &&
-	    (mapping.inode || starts_with(text, "[vdso]")) && into->count < MAX_MAPPINGS)
-		into->mappings[into->count++] = mapping;
+	if (perf_map_wanted && mapped->executable && mapped->inode)
+		perf_map_meet_file(mapped->inode, mapped->name);
+	if (mapped->shared)
+		shared_add(mapped->range, mapped->inode, mapped->name);
+	else if (mapped->readable && !mapped->writable && into->count < MAX_MAPPINGS &&
+		 (mapped->inode || starts_with(mapped->name, "[vdso]")))
+		into->mappings[into->count++] = (struct mapping){ .range = mapped->range,
+								  .inode = mapped->inode,
+								  .offset = mapped->offset,
+								  .code = mapped->executable };
 }
 
 static void read_table(struct table *into)
 {
-	static char buffer[HTMEMU_PAGE_SIZE], line[MAX_LINE];
-	long got, fd = sys(open, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
-	size_t length = 0;
+	static struct maps_buffers buffers;
 
-	if (fd < 0)
-		die("cannot open /proc/thread-self/maps; mount /proc, and leave a descriptor free");
 	into->count = 0;
-	while ((got = sys(read, fd, buffer, sizeof(buffer))) > 0) {
-		for (long i = 0; i < got; i++) {
-			if (buffer[i] == '\n') {
-				line[length] = '\0';
-				parse_line(into, line);
-				length = 0;
-			} else if (length < sizeof(line) - 1) {
-				line[length++] = buffer[i];
-			}
-		}
-	}
-	sys(close, fd);
+	if (!for_each_mapping(&buffers, note, into))
+		die("cannot open /proc/thread-self/maps; mount /proc, and leave a descriptor free");
 }
 
 static void reread(void)

@@ -15,10 +15,6 @@
 
 #define SYSCALL_LENGTH 2
 
-struct range library_image;
-/* Where a call that was made from a stub goes on. */
-__thread uintptr_t syscall_site;
-
 void syscalls_watch(struct thread *thread)
 {
 	const char *selector = machine.fd >= 0 ? &thread->block_syscalls : NULL;

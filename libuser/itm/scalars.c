@@ -31,6 +31,11 @@ static __always_inline bool is_claimed(const void *addr, size_t size)
 	return thread && hit_to_write(&thread->cache, (uintptr_t)addr, size, &where);
 }
 
+static __always_inline bool load_hits_claimed(void *value, const void *addr, size_t size)
+{
+	return is_claimed(addr, size) && load_hits(value, addr, size);
+}
+
 /* One request for the line in place of two, and no upgrade for another reader to race with. */
 static __always_inline void load_for_store(void *value, const void *addr, size_t size, uintptr_t ip)
 {
@@ -39,23 +44,8 @@ static __always_inline void load_for_store(void *value, const void *addr, size_t
 		barrier_read(value, addr, size, ip);
 }
 
-#define DEFINE_LOAD_FOR_STORE(name, type, attributes)                                          \
-	static __attribute__((noinline))                                                       \
-	attributes type name##_slowly(const void *addr, uintptr_t ip)                          \
-	{                                                                                      \
-		type value;                                                                    \
-                                                                                               \
-		load_for_store(&value, addr, sizeof(value), ip);                               \
-		return value;                                                                  \
-	}                                                                                      \
-	attributes type name(const void *addr)                                                 \
-	{                                                                                      \
-		type value;                                                                    \
-                                                                                               \
-		if (is_claimed(addr, sizeof(value)) && load_hits(&value, addr, sizeof(value))) \
-			return value;                                                          \
-		return name##_slowly(addr, BARRIER_CALLER);                                    \
-	}
+#define DEFINE_LOAD_FOR_STORE(name, type, attributes) \
+	DEFINE_LOAD_WITH(name, type, attributes, load_hits_claimed, load_for_store)
 
 #define DEFINE_LOG(suffix, size)                               \
 	EXPORT void _ITM_L##suffix(const void *addr);          \

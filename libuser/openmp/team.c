@@ -185,17 +185,22 @@ void gate_team_run(void (*fn)(void *data), void *data, unsigned int size, const 
 	runtime_leave(thread);
 }
 
-bool team_owns_word(const struct thread *thread, uintptr_t address)
+static bool owns_word(const struct thread *thread, uintptr_t address)
 {
 	const struct member *member = thread->scope->member;
 
-	if (!member || member->team->txn != thread->txn)
+	if (member->team->txn != thread->txn)
 		return false;
 	for (; member && member->team->txn == thread->txn; member = member->team->opener) {
 		if (in_range(member->team->master->own_stack, address))
 			return true;
 	}
 	return access_is_isolated(address);
+}
+
+void team_install(void)
+{
+	team_owns_word = owns_word;
 }
 
 /* If a transaction that the member has begun were to abort, the team would not know. */

@@ -88,6 +88,10 @@ GATE(void, team_refuse, const char *message);
 /* libgomp.c: its own definition of a function. Loads it if the linker has left it out. */
 void *libgomp_function(struct gomp_function *function);
 
+/* These two are not gates, and are for start-up. The second warns of a wrong order of linking. */
+void team_install(void);
+void openmp_start(void);
+
 #pragma GCC visibility pop
 
 #endif

@@ -258,7 +258,7 @@ static NOINLINE uintptr_t run_inside(struct thread *thread, struct regs *regs,
 	return exit->pc + exit->special.length;
 }
 
-FLATTEN uintptr_t rtm_run(struct thread *thread, struct regs *regs, const struct exit *exit)
+static FLATTEN uintptr_t run(struct thread *thread, struct regs *regs, const struct exit *exit)
 {
 	uintptr_t next = exit->pc + exit->special.length;
 
@@ -275,15 +275,20 @@ FLATTEN uintptr_t rtm_run(struct thread *thread, struct regs *regs, const struct
 	return next;
 }
 
-void rtm_before_vectors(struct thread *thread)
+static void before_vectors(struct thread *thread)
 {
 	keep_vectors(&thread->rtm);
 }
 
-void rtm_before_gate(struct thread *thread, uintptr_t gate)
+static void before_gate(struct thread *thread, uintptr_t gate)
 {
 	if (!gate_suits_any_transaction(gate))
 		abort_at(thread, *(const uintptr_t *)thread->user_sp - 1, HTMEMU_ABORT_INSTRUCTION,
 			 0);
 	keep_vectors(&thread->rtm);
+}
+
+void rtm_install(void)
+{
+	rtm_hooks = (struct rtm_hooks){ run, before_vectors, before_gate, rtm_signal };
 }

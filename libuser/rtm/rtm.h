@@ -20,7 +20,11 @@ bool capacity_add(struct rtm *rtm, uintptr_t line);
 /* scan.c: true if the object's code has RTM instructions. */
 bool object_uses_rtm(const struct dl_phdr_info *object, bool is_executable);
 
+/* native.c */
+bool rtm_signal(int signal, const siginfo_t *info, ucontext_t *context);
+
 /* instructions.c */
+void rtm_install(void);
 void rtm_explain_xend(uintptr_t pc);
 
 #pragma GCC visibility pop

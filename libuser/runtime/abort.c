@@ -152,7 +152,7 @@ static void unwind_txn(struct thread *thread, struct txn *txn, enum htmemu_abort
 	logs_hand_in(txn, &txn->scope.logs);
 	cause = thread->policy->rollback(thread, txn, settle_cause(txn, cause));
 	ctid = state_ctid(state_of(txn->tid));
-	capture_rollback(txn);
+	capture_hooks.rollback(txn);
 	if (watching)
 		watch_wake_misled(txn->tid);
 	if (!txn->ops || !txn->ops->is_unseen)

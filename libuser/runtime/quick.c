@@ -49,7 +49,7 @@ bool quick_start(struct thread *thread, struct txn *txn)
 	thread->solo = solo;
 	scope_enter(thread, &txn->scope);
 	scope_set_floor(thread, txn->scope.checkpoint.rsp, 0);
-	capture_refresh(thread);
+	jumps_refresh(thread);
 	return true;
 }
 

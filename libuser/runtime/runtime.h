@@ -16,6 +16,7 @@
 #include <signal.h>
 #include <sys/single_threaded.h>
 
+#include "base/image.h"
 #include "machine/guard.h"
 #include "policy.h"
 #include "thread.h"
@@ -465,10 +466,8 @@ void tasks_for(struct thread *thread, long first, long last, void (*body)(long i
 /* One round of waiting for the transaction's other tasks. Aborts it if it is lost. */
 void wait_for_tasks(struct thread *thread, unsigned int *round);
 
-/* openmp/ */
-void openmp_start(void);
-/* True if an atomic instruction on @address involves only the thread's team. */
-bool team_owns_word(const struct thread *thread, uintptr_t address);
+/* Set before any scope has a member. True if an atomic instruction involves only its team. */
+extern bool (*team_owns_word)(const struct thread *thread, uintptr_t address);
 
 /* malloc.c */
 void malloc_start(void);
@@ -511,22 +510,30 @@ noreturn void run_on_stack(struct thread *thread, enum htmemu_abort cause,
 /* Calls the program's @fn in the thread's mode, with its frames below @sp. */
 void call_program(uintptr_t first, uintptr_t second, void (*fn)(void), uintptr_t sp);
 
-/* What the capture layer does for the runtime. */
-void capture_prepare(struct thread *thread);
-void capture_retire(struct thread *thread);
-void capture_begin(struct thread *thread, struct txn *txn);
-/* Before a thread enters the code cache: makes it forget code that has been unloaded. */
-void capture_refresh(struct thread *thread);
-void capture_refresh_watched(struct thread *thread);
-void capture_rollback(struct txn *txn);
-/* True if the signal was the capture layer's own. It may put the program's state in @context. */
-bool capture_signal(int signal, siginfo_t *info, ucontext_t *context);
-/* Makes a handler return to the code cache, at the program's address in @context. */
-void capture_rejoin(struct thread *thread, ucontext_t *context);
-extern struct range library_image;
+/* jumps.c. The count rises when code is unloaded. A thread refreshes before it enters the cache. */
+extern uint64_t code_generation;
+void jumps_refresh(struct thread *thread);
+void jumps_refresh_watched(struct thread *thread);
+
+/* The capture layer's part in the life of a thread and of a transaction. It fills these in. */
+extern struct capture_hooks {
+	void (*prepare)(struct thread *thread);
+	void (*retire)(struct thread *thread);
+	/* Only if memory is guarded. */
+	void (*begin)(struct thread *thread, struct txn *txn);
+	void (*rollback)(struct txn *txn);
+	/* True if the signal was its own. It may put the program's state in @context. */
+	bool (*signal)(int signal, siginfo_t *info, ucontext_t *context);
+	/* Makes a handler return to the code cache, at the program's address in @context. */
+	void (*rejoin)(struct thread *thread, ucontext_t *context);
+} capture_hooks;
+/* Where a system call that was made from a stub goes on. */
 extern __thread uintptr_t syscall_site;
 
-/* library.c: starts a library that was preloaded, and has lain dormant. */
+/*
+ * library.c: starts the library, if it is dormant. This is the one call up the layers, because it
+ * may come before the constructor that could fill in a hook.
+ */
 void library_wake(void);
 
 #pragma GCC visibility pop

@@ -86,7 +86,7 @@ NOINLINE void runtime_leave_slowly(struct thread *thread)
 		return;
 	watch_resume(thread);
 	if (mode == MODE_WATCHED)
-		capture_refresh_watched(thread);
+		jumps_refresh_watched(thread);
 	/* A barrier that read lazily would not cover the line's zone. */
 	if (mode == MODE_BARRIERS)
 		thread->cache.diverted = ~0ULL;

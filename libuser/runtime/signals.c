@@ -30,6 +30,8 @@ struct action {
 	uint64_t mask;
 };
 
+__thread uintptr_t syscall_site;
+
 static uint32_t lock;
 static struct action actions[NSIG];
 static long process; /* 0 while the library is dormant */
@@ -179,7 +181,7 @@ static void deliver_watched(struct thread *thread, const struct delivery *delive
 	thread->block_syscalls = blocked;
 	signals_let_in(thread);
 	if (!in_range(library_image, delivery->context->uc_mcontext.gregs[REG_RIP]))
-		capture_rejoin(thread, delivery->context);
+		capture_hooks.rejoin(thread, delivery->context);
 }
 
 /* @watched is the thread if the handler is to run from the code cache, and otherwise NULL. */
@@ -302,7 +304,7 @@ static void intercept(int signal, siginfo_t *info, void *context)
 	bool fault = info->si_code > 0 && signal_is_fault(signal);
 	struct thread *thread;
 
-	if ((signal == SIGSEGV && repair_segv()) || capture_signal(signal, info, context))
+	if ((signal == SIGSEGV && repair_segv()) || capture_hooks.signal(signal, info, context))
 		return;
 
 	thread = current;

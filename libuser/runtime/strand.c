@@ -31,7 +31,7 @@ void strand_enter(struct thread *thread, struct scope *strand, struct scope *par
 	scope_push(thread, strand, base);
 	if (teamwork_for(thread, txn, strand_begin))
 		thread->policy->teamwork->strand_begin(thread, strand);
-	capture_refresh(thread);
+	jumps_refresh(thread);
 	resume_phase(thread);
 }
 

@@ -8,6 +8,8 @@
 /* Each grab takes this fraction of a worker's share of what is left. */
 #define GRAB_DIVISOR 4
 
+bool (*team_owns_word)(const struct thread *thread, uintptr_t address);
+
 static unsigned long grab(struct job *job, unsigned long *end)
 {
 	unsigned long next;

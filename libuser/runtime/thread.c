@@ -53,6 +53,7 @@ extern void *__libc_stack_end;
 __thread struct thread *current;
 struct thread *threads[MAX_THREADS];
 unsigned int nr_threads;
+struct capture_hooks capture_hooks;
 
 static uint32_t threads_lock;
 static pthread_key_t exit_key;
@@ -197,7 +198,7 @@ void thread_prepare(struct thread *thread)
 	find_stack(thread);
 	thread->in_libc = false;
 	signals_prepare(thread);
-	capture_prepare(thread);
+	capture_hooks.prepare(thread);
 	pthread_setspecific(exit_key, thread);
 	thread->prepared = true;
 	errno = saved_errno;
@@ -217,7 +218,7 @@ void gate_thread_exit(void *arg)
 	runtime_enter(thread);
 	tasks_join(thread);
 	enter_phase(thread, PHASE_PLAIN);
-	capture_retire(thread);
+	capture_hooks.retire(thread);
 	thread->prepared = false;
 	core_store(&thread->exited, true);
 	quick_unpark(thread);

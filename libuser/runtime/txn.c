@@ -208,7 +208,9 @@ static NOINLINE void start_slowly(struct thread *thread, struct txn *txn)
 	else if (!txn->parent)
 		choose_reads(thread, txn);
 
-	capture_begin(thread, txn);
+	jumps_refresh(thread);
+	if (unlikely(guarding()))
+		capture_hooks.begin(thread, txn);
 	if (unlikely(txn->attempt.flags & BEGIN_AFTER_FAULT))
 		txn_become_irrevocable(thread, HTMEMU_IRREVOCABLE_FAULT, checkpoint->rip - 1);
 }

@@ -2,7 +2,6 @@
 /* Puts events and mappings into the spool. spool.h has the protocol. */
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <linux/futex.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -10,14 +9,13 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "base/base.h"
+#include "base/mappings.h"
 #include "recorder.h"
 #include "spool.h"
 
 /* After this long the command is taken to be dead, and events are dropped until it shows life. */
 #define PATIENCE_SECONDS 10
 #define MAX_NOTED 4096
-#define MAX_MAPS_LINE (PATH_MAX + 128)
 
 typedef uint64_t __attribute__((may_alias)) word_t;
 
@@ -36,8 +34,7 @@ static struct {
 	struct noted {
 		uint64_t start, end, offset, inode;
 	} noted[MAX_NOTED];
-	char input[HTMEMU_PAGE_SIZE];
-	char line[MAX_MAPS_LINE];
+	struct maps_buffers buffers;
 } maps;
 
 /* The path has a PID in it, so once the command has gone it can name any file. */
@@ -232,70 +229,27 @@ static bool was_noted(const struct noted *mapping)
 	return false;
 }
 
-/* Also steps over the character that ends the number. */
-static uint64_t next_number(const char **text, unsigned int base)
+static void note_mapping(const struct mapped *mapped, void *recorder)
 {
-	uint64_t value = 0;
+	const struct noted mapping = { mapped->range.start,
+				       mapped->range.start + mapped->range.size, mapped->offset,
+				       mapped->inode };
 
-	for (char c; (c = *(*text)++) >= '0' && c != ':';)
-		value = value * base + (c <= '9' ? c - '0' : c - 'a' + 10);
-	return value;
-}
-
-/* START-END PERMISSIONS OFFSET MAJOR:MINOR INODE NAME */
-static void note_line(struct recorder *recorder, const char *text)
-{
-	struct noted mapping = { .start = next_number(&text, 16) };
-
-	mapping.end = next_number(&text, 16);
-	if (text[2] != 'x')
-		return;
-	text += sizeof("rwxp");
-	mapping.offset = next_number(&text, 16);
-	next_number(&text, 16);
-	next_number(&text, 16);
-	mapping.inode = next_number(&text, 10);
-	while (*text == ' ')
-		text++;
-
-	if (*text && !was_noted(&mapping) && add_mapping(recorder, &mapping, text) &&
-	    maps.count < MAX_NOTED)
+	if (mapped->executable && *mapped->name && !was_noted(&mapping) &&
+	    add_mapping(recorder, &mapping, mapped->name) && maps.count < MAX_NOTED)
 		maps.noted[maps.count++] = mapping;
-}
-
-static void note_lines(struct recorder *recorder, long fd)
-{
-	size_t length = 0;
-	long got;
-
-	while ((got = sys(read, fd, maps.input, sizeof(maps.input))) > 0) {
-		for (long i = 0; i < got; i++) {
-			if (maps.input[i] == '\n') {
-				maps.line[length] = '\0';
-				note_line(recorder, maps.line);
-				length = 0;
-			} else if (length < sizeof(maps.line) - 1) {
-				maps.line[length++] = maps.input[i];
-			}
-		}
-	}
 }
 
 void recorder_note_mappings(void)
 {
 	struct recorder *recorder;
-	long fd;
 
 	if (!spool)
 		return;
 	spin_lock(&maps.lock);
 	recorder = recorder_open();
-	fd = sys(open, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
-	if (fd >= 0) {
-		if (recorder)
-			note_lines(recorder, fd);
-		sys(close, fd);
-	}
+	if (recorder)
+		for_each_mapping(&maps.buffers, note_mapping, recorder);
 	recorder_close(recorder);
 	spin_unlock(&maps.lock);
 }
