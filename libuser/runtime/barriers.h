@@ -152,20 +152,20 @@ static __always_inline void store_slowly(void *addr, const void *value, size_t s
 #define DEFINE_LOAD(name, type, attributes) \
 	DEFINE_LOAD_WITH(name, type, attributes, load_hits, load_slowly)
 
-#define DEFINE_LOAD_WITH(name, type, attributes, hits, slowly)                           \
+#define DEFINE_LOAD_WITH(name, type, attributes, hits, slowly)        \
 	static __attribute__((noinline))                              \
 	attributes type name##_slowly(const void *addr, uintptr_t ip) \
 	{                                                             \
 		type value;                                           \
                                                                       \
-		slowly(&value, addr, sizeof(value), ip);         \
+		slowly(&value, addr, sizeof(value), ip);              \
 		return value;                                         \
 	}                                                             \
 	attributes type name(const void *addr)                        \
 	{                                                             \
 		type value;                                           \
                                                                       \
-		if (likely(hits(&value, addr, sizeof(value))))   \
+		if (likely(hits(&value, addr, sizeof(value))))        \
 			return value;                                 \
 		return name##_slowly(addr, BARRIER_CALLER);           \
 	}
