@@ -136,9 +136,11 @@ static uintptr_t write_line(struct thread *thread, uintptr_t line, uint64_t byte
 	return entry->where;
 }
 
-/* write_line() for the transactions of quick.c, and a line that is new to the cache. */
-static __always_inline void write_quickly(struct thread *thread, uintptr_t line, uint64_t bytes)
+/* These two are access_write() for the transactions of quick.c. This is for a new line. */
+static NOINLINE FLATTEN uintptr_t write_first(struct thread *thread, uintptr_t address,
+					      uint64_t bytes)
 {
+	uintptr_t line = align_down(address, LINE_SIZE);
 	struct line_cache *cache = &thread->cache;
 
 	if (!thread->solo) {
@@ -149,6 +151,18 @@ static __always_inline void write_quickly(struct thread *thread, uintptr_t line,
 	cache_fill_write(cache, line, line);
 	cache_set_read(cache, line, line);
 	cache_allow_bytes(&cache->write[write_index(line)], bytes);
+	return address;
+}
+
+static NOINLINE FLATTEN uintptr_t write_more(struct thread *thread, uintptr_t address,
+					     uint64_t bytes)
+{
+	struct write_entry *entry = &thread->cache.write[write_index(address)];
+
+	eager_version_more(thread->cache.write_note[write_index(address)], entry->where,
+			   bytes & ~entry->ready[0]);
+	cache_allow_bytes(entry, bytes);
+	return address;
 }
 
 static uintptr_t access_line(struct thread *thread, uintptr_t line, uint64_t bytes,
@@ -232,15 +246,21 @@ static NOINLINE uintptr_t write_slowly(struct thread *thread, uintptr_t address,
 	return access_range(thread, address, size, HTMEMU_WRITE);
 }
 
-FLATTEN uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size)
+uintptr_t access_write(struct thread *thread, uintptr_t address, size_t size)
 {
 	uintptr_t offset = address % LINE_SIZE, line = address - offset;
 
-	if (!thread->cache.filled.announcing || !thread->txn || offset + size > LINE_SIZE ||
-	    is_cached(thread, line, HTMEMU_WRITE) || dead_bytes(thread, line))
-		return write_slowly(thread, address, size);
-	write_quickly(thread, line, low_bytes(size) << offset);
-	return address;
+	if (likely(thread->cache.filled.announcing && thread->txn && offset + size <= LINE_SIZE)) {
+		uint64_t bytes = low_bytes(size) << offset;
+
+		if (!is_cached(thread, line, HTMEMU_WRITE)) {
+			if (!dead_bytes(thread, line))
+				return write_first(thread, address, bytes);
+		} else if (thread->cache.write_note[write_index(line)]) {
+			return write_more(thread, address, bytes);
+		}
+	}
+	return write_slowly(thread, address, size);
 }
 
 /* A store in place allows loads too. */

@@ -7,6 +7,14 @@
 #include "machine/guard.h"
 #include "runtime.h"
 
+void eager_version_more(struct record *record, uintptr_t where, uint64_t bytes)
+{
+	bytes_copy(record->old, (const uint8_t *)where, bytes);
+	/* Only now, because the copy faults if the address is bad. */
+	compiler_barrier();
+	record->bytes |= bytes;
+}
+
 void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint64_t bytes,
 		   void **note)
 {
@@ -19,10 +27,7 @@ void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint6
 		record->depth = thread->scope->strand ? scope_depth_of(thread->scope, line) : 0;
 		*note = record;
 	}
-	bytes_copy(record->old, (const uint8_t *)where, bytes);
-	/* Only now, because the copy faults if the address is bad. */
-	compiler_barrier();
-	record->bytes |= bytes;
+	eager_version_more(record, where, bytes);
 }
 
 struct record *eager_version_first(struct thread *thread, uintptr_t line, uint64_t bytes)

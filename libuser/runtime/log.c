@@ -9,58 +9,64 @@
 #define MAX_SPARE (64 * BATCH)
 #define SLAB_SIZE (256UL * BATCH * RECORD_SIZE)
 
+/* A log that was handed back, described in its own newest record. */
+struct bundle {
+	struct record *second;
+	struct bundle *older;
+	struct log log;
+};
+
 static uint32_t lock;
-static struct log stock;
+static struct bundle *stock;
 static char *fresh, *fresh_end;
 
-static struct record *take_one(void)
+static void take_fresh(struct log *spare)
 {
-	struct record *record = stock.newest;
-
-	if (record) {
-		stock.newest = record->next;
-		stock.length--;
-		return record;
-	}
 	if (fresh == fresh_end) {
 		fresh = map_private(SLAB_SIZE);
 		fresh_end = fresh + SLAB_SIZE;
 	}
-	fresh += RECORD_SIZE;
-	return (struct record *)(fresh - RECORD_SIZE);
+	for (unsigned int i = 0; i < BATCH; i++, fresh += RECORD_SIZE)
+		log_append(spare, (struct record *)fresh);
 }
 
 NOINLINE void log_restock(struct log *spare)
 {
 	spin_lock(&lock);
-	spare->newest = take_one();
-	spare->oldest = spare->newest;
-	for (spare->length = 1; spare->length < BATCH; spare->length++) {
-		spare->oldest->next = take_one();
-		spare->oldest = spare->oldest->next;
+	if (stock) {
+		*spare = stock->log;
+		stock = stock->older;
+	} else {
+		take_fresh(spare);
 	}
-	spare->oldest->next = NULL;
 	spin_unlock(&lock);
 }
 
-static NOINLINE void hand_back(struct log *spare)
+/* The two are not joined: a bundle could then grow for ever, and starve all threads but one. */
+static NOINLINE void hand_back_longer(struct log *spare, struct log *log)
 {
+	struct log *longer = log->length > spare->length ? log : spare;
+	struct bundle *bundle = (struct bundle *)longer->newest;
+
+	bundle->log = *longer;
+	*longer = (struct log){ 0 };
 	spin_lock(&lock);
-	log_splice(&stock, spare);
+	bundle->older = stock;
+	stock = bundle;
 	spin_unlock(&lock);
 }
 
 void log_recycle(struct log *spare, struct log *log)
 {
+	if (unlikely(spare->length + log->length > MAX_SPARE) && log->newest)
+		hand_back_longer(spare, log);
 	log_splice(spare, log);
-	if (unlikely(spare->length > MAX_SPARE))
-		hand_back(spare);
 }
 
 /* In the child of a fork(), where a thread that is gone may have been changing it. */
 void log_forget_stock(void)
 {
 	lock = 0;
-	stock = (struct log){ 0 };
+	stock = NULL;
 	fresh = fresh_end = NULL;
 }

@@ -103,6 +103,8 @@ void eager_version(struct thread *thread, uintptr_t line, uintptr_t where, uint6
 		   void **note);
 /* For a line at its own address, outside strands. Returns the note. */
 struct record *eager_version_first(struct thread *thread, uintptr_t line, uint64_t bytes);
+/* For further @bytes of a line that has its @record. */
+void eager_version_more(struct record *record, uintptr_t where, uint64_t bytes);
 void eager_commit(struct thread *thread, struct txn *txn);
 enum htmemu_abort eager_rollback(struct thread *thread, struct txn *txn, enum htmemu_abort cause);
 void eager_undo(struct thread *thread, struct txn *txn);
