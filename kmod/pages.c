@@ -137,11 +137,29 @@ struct opening {
 	u32 tid; /* the transaction that the kernel works for */
 	unsigned long started; /* in jiffies */
 	bool overrides; /* a claim on a line was passed over */
+	bool gave_way; /* the search was cut short, so the page counts as claimed */
 };
 
-static bool holds_line_in(const struct core *core, u32 tid, unsigned long address)
+/*
+ * Rubbish in the signatures makes the search for claims slow, and threads queue for their turn with
+ * mmap_lock held. Once a writer waits for that, so does ps(1). Leaving the page closed is safe.
+ */
+static bool must_give_way(struct opening *opening)
 {
+	if (opening->mark && time_after(jiffies, opening->started + SEARCH_JIFFIES) &&
+	    rwsem_is_contended(&opening->machine->mm->mmap_lock))
+		opening->gave_way = true;
+	return opening->gave_way;
+}
+
+static bool holds_line_in(struct opening *opening, u32 tid)
+{
+	const struct core *core = &opening->machine->core;
+	unsigned long address = opening->vmf->address;
+
 	for (u64 line = line_of(address); line <= line_of(address + PAGE_SIZE - 1); line++) {
+		if (must_give_way(opening))
+			break;
 		if (sig_contains(sig_of(core, tid, HTMEMU_WRITE), line) ||
 		    sig_contains(sig_of(core, tid, HTMEMU_READ), line))
 			return true;
@@ -156,7 +174,7 @@ static bool claims(struct opening *opening, u32 tid, u64 state)
 
 	if (!(state & HTMEMU_ACT))
 		return false;
-	holds = opening->mark && holds_line_in(core, tid, opening->vmf->address);
+	holds = opening->mark && holds_line_in(opening, tid);
 	/* Neither kind can step aside before the system call returns. */
 	if (opening->urgency == OPEN_EVICTING &&
 	    (state & HTMEMU_IRREVOCABLE || tid_in(core_tmb(core, opening->tid)->fv, tid))) {
@@ -175,16 +193,6 @@ static void evict(const struct opening *opening, u32 tid, u64 state)
 	if (core_doom(core, tid, state, HTMEMU_OUTSIDER, HTMEMU_ABORT_PLAIN) &&
 	    !(state & (HTMEMU_ABT | HTMEMU_PLAIN)))
 		tracing_eviction(opening->machine, opening->vmf, opening->tid, victim);
-}
-
-/*
- * Rubbish in the signatures makes the search for claims slow, and threads queue for their turn with
- * mmap_lock held. Once a writer waits for that, so does ps(1). Leaving the page closed is safe.
- */
-static bool must_give_way(const struct opening *opening)
-{
-	return opening->mark && time_after(jiffies, opening->started + SEARCH_JIFFIES) &&
-	       rwsem_is_contended(&opening->machine->mm->mmap_lock);
 }
 
 /* The kernel cannot run an access displaced, so it aborts those in its way. */
@@ -212,7 +220,8 @@ static bool is_claimed(struct opening *opening)
 			claimed = true;
 		}
 	}
-	return claimed || (opening->mark && core_load(&core->state->merges) != merges);
+	return claimed || opening->gave_way ||
+	       (opening->mark && core_load(&core->state->merges) != merges);
 }
 
 static vm_fault_t open_locked(struct opening *opening)
