@@ -93,6 +93,7 @@ static void start(void)
 		caution("this process's counts will not be reported: its 'htmemu run' has ended, is out of reach, or is another version");
 	machine_start(trap_entry);
 	threads_start();
+	crowd_start();
 	if (wants_watching()) {
 		watch_start();
 	} else if (options.capture == CAPTURE_TRAP || options.isolation == ISOLATION_STRONG) {

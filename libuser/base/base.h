@@ -126,6 +126,8 @@ static inline uint64_t cycles(void)
  */
 #define WAIT_SPINS 64
 #define WAIT_YIELDS 256
+/* Set while a yield would lose the CPU for long, which makes the thread spin for longer first. */
+extern __thread bool cpu_is_wanted;
 void wait_once(unsigned int *round);
 /* Its part of this thread's time, under --timing. */
 extern __thread uint64_t cycles_waited;

@@ -8,12 +8,20 @@
 
 #define MAX_SLEEP_US 1000
 
+/* Together some 30 us. Each of these rounds is about as long as a yield that finds nobody. */
+#define LONG_SPINS 64
+#define PAUSES_PER_LONG_SPIN 24
+
 __thread uint64_t cycles_waited;
+__thread bool cpu_is_wanted;
 
 static void wait_in_round(unsigned int now)
 {
 	if (now < WAIT_SPINS) {
 		__asm__ volatile("pause" ::: "memory");
+	} else if (cpu_is_wanted && now < WAIT_SPINS + LONG_SPINS) {
+		for (unsigned int i = 0; i < PAUSES_PER_LONG_SPIN; i++)
+			__asm__ volatile("pause" ::: "memory");
 	} else if (now < WAIT_SPINS + WAIT_YIELDS) {
 		sys(sched_yield, 0);
 	} else {

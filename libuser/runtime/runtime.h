@@ -215,6 +215,11 @@ static inline bool may_announce(const struct thread *thread)
 	       options.filter.kind == HTMEMU_FILTER_EXACT;
 }
 
+/* crowd.c. The second is for a thread that has committed, and is called for one commit in so many. */
+#define COMMITS_PER_LOOK 16
+void crowd_start(void);
+void crowd_give_way(struct thread *thread);
+
 /* quick.c. The first three fail if the usual way has to be taken. */
 struct txn *quick_create(struct thread *thread, struct attempt attempt);
 bool quick_start(struct thread *thread, struct txn *txn);

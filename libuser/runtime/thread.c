@@ -209,6 +209,13 @@ void tid_free(struct thread *thread, uint32_t tid)
 	machine_do(&thread->cpu, (struct htmemu_insn){ .op = HTMEMU_OP_FREE, .tid = tid });
 }
 
+void thread_free_tids(struct thread *thread)
+{
+	quick_unpark(thread);
+	while (thread->nr_kept_tids)
+		tid_free(thread, thread->kept_tids[--thread->nr_kept_tids]);
+}
+
 void gate_thread_exit(void *arg)
 {
 	struct thread *thread = arg;
@@ -221,9 +228,7 @@ void gate_thread_exit(void *arg)
 	capture_hooks.retire(thread);
 	thread->prepared = false;
 	core_store(&thread->exited, true);
-	quick_unpark(thread);
-	while (thread->nr_kept_tids)
-		tid_free(thread, thread->kept_tids[--thread->nr_kept_tids]);
+	thread_free_tids(thread);
 	runtime_leave(thread);
 }
 

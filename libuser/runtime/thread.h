@@ -102,6 +102,7 @@ struct thread {
 	struct range own_stack; /* empty if unknown */
 	struct range own_tls;
 	uintptr_t own_stack_top; /* above the frames, and below the thread-local storage */
+	uint64_t turn_began; /* in cycles; see crowd.c */
 	uint64_t deferred_since;
 	unsigned int deferred_polls;
 	bool is_worker;
@@ -131,6 +132,8 @@ extern struct thread *threads[MAX_THREADS];
 extern unsigned int nr_threads;
 
 void threads_start(void);
+/* Those that it keeps for its next transactions. */
+void thread_free_tids(struct thread *thread);
 /* Signal-safe. */
 struct thread *thread_attach(void);
 /* Finds the thread's stack, and readies it for faults. */
