@@ -10,8 +10,8 @@
 /* Lines this far apart share a mark, and a count of announcements. */
 #define PERIOD 16384
 /* More than a transaction can announce, or list. */
-#define MANY_LINES 600
-#define SCANNED_LINES 4096
+#define MANY_LINES 2200
+#define SCANNED_LINES 6144
 /* After this many small transactions, a signature starts small again. */
 #define SMALL_RUNS 32
 #define NR_PARKERS 130

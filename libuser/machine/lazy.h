@@ -24,7 +24,7 @@
 
 #pragma GCC visibility push(hidden)
 
-#define LIST_SIZE 512
+#define LIST_SIZE 2048
 #define NR_MARKS 4096
 #define NR_ANNOUNCEMENTS 16384
 #define MAX_ANNOUNCED 512
