@@ -68,6 +68,11 @@ static __always_inline bool misses_no_writer(uint32_t tid, bool careful)
 	return core_merges(&machine.core) == merges;
 }
 
+bool lazy_is_unwritten(uint32_t tid, uintptr_t line)
+{
+	return !core_load(&announcements[announcement_index(line)]) && misses_no_writer(tid, true);
+}
+
 static bool can_afford(struct line_list *list, bool careful)
 {
 	if (list->credit[careful] >= 0)

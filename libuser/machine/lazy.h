@@ -77,6 +77,8 @@ void lazy_stop_now(struct line_list *list, bool keep);
 void lazy_stop_others(struct line_list *own, uint32_t tid);
 /* The same for one that announces, with the insert. True if the request would meet nobody. */
 bool lazy_announce(struct line_list *own, uint32_t tid, uintptr_t line);
+/* For a reader that has inserted its line and fenced. It looks at no announcer's signature. */
+bool lazy_is_unwritten(uint32_t tid, uintptr_t line);
 
 static inline unsigned int mark_index(uintptr_t address)
 {

@@ -205,6 +205,8 @@ static __always_inline bool request_starts_unopposed(struct thread *thread, uint
 	machine_insert(&thread->cpu, tid, line, access);
 	if (access == HTMEMU_WRITE && lazy_allowed)
 		lazy_stop_others(list, tid);
+	if (access == HTMEMU_READ && list->announcing && lazy_is_unwritten(tid, line))
+		return true;
 	return machine_unopposed(tid, line, access);
 }
 
