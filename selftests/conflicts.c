@@ -4,7 +4,7 @@
 
 #define WORDS_PER_LINE (LINE_BYTES / sizeof(long))
 /* How many lines a thread can read lazily. */
-#define LAZY_LINES 511
+#define LAZY_LINES 2047
 
 enum {
 	HOLDER_ATTEMPTS,
