@@ -228,7 +228,7 @@ in_guest() {
 	! is_kasan || slowness=12
 	cd "$elsewhere"
 	exec htmemu vm --kernel "$1" --timeout $((slowness * 1200)) -- \
-		env DEFAULT_TIMEOUT=$((slowness * 300)) "${@:2}"
+		env SLOWNESS=$slowness DEFAULT_TIMEOUT=$((slowness * 300)) "${@:2}"
 }
 
 # run_on WHERE KERNEL LINE...: the host has no KERNEL.

@@ -7,6 +7,7 @@
  *	STRESS_OPERATIONS	how many; a million by default
  *	STRESS_FAILURES		if set, allocations and user copies fail at random
  *	STRESS_HUGE_PAGES	if set, guarded memory is made of huge pages
+ *	SLOWNESS		multiplies the time after which a process counts as stuck
  *	HTMEMU_SEED		repeats each thread's choices, though not how threads interleave
  */
 #include <fcntl.h>
@@ -48,17 +49,33 @@ static void live(void)
 		require(!execl("/bin/true", "true", NULL), "exec");
 }
 
+static void show_and_kill(pid_t child, long operations)
+{
+	char command[160];
+
+	fprintf(stderr, "# after %ld of %ld operations, its threads are at:\n", operations,
+		life_length);
+	snprintf(command, sizeof(command),
+		 "cd /proc/%d/task && grep -H . */stat */syscall */stack | sed 's/^/# /' >&2",
+		 child);
+	if (system(command))
+		perror("# cannot show them");
+	kill(child, SIGKILL);
+}
+
 /* Gives the process's status, as reap() does. */
 static int run_a_life(void)
 {
 	long goal = chaos->operations + life_length;
-	double deadline = seconds() + STUCK_SECONDS;
+	double deadline = seconds() + STUCK_SECONDS * atof(getenv("SLOWNESS") ?: "1");
 	pid_t child = spawn(live);
 	int status;
 
 	while (waitpid(child, &status, WNOHANG) != child) {
-		if (seconds() > deadline)
+		if (seconds() > deadline) {
+			show_and_kill(child, chaos->operations - (goal - life_length));
 			return STILL_RUNNING;
+		}
 		if (ending == KILL && core_load(&chaos->operations) >= goal)
 			kill(child, SIGKILL);
 		usleep(10000);
@@ -76,6 +93,7 @@ static bool is_expected(const char *record)
 {
 	return strstr(record, "reached max_wait_ms=") ||
 	       (chaos->failures && (strstr(record, "VM_FAULT_OOM leaked out") ||
+				    strstr(record, "kmemleak: Cannot allocate a scan area") ||
 				    strstr(record, "pagefault_out_of_memory: ")));
 }
 
@@ -119,6 +137,7 @@ FIXTURE(stress)
 	long lives[NR_ENDINGS];
 	long references, kernel_memory;
 	uint64_t state;
+	double longest_life;
 	int log, tid;
 };
 
@@ -160,8 +179,9 @@ static void check_outcomes(struct __test_metadata *_metadata, FIXTURE_DATA(stres
 		"unmapped", "moved",   "forked",  "copied",  "not copied", "injected",
 	};
 
-	TH_LOG("%ld operations; %ld exits, %ld execs, %ld kills", chaos->operations,
-	       self->lives[EXIT], self->lives[EXEC], self->lives[KILL]);
+	TH_LOG("%ld operations; %ld exits, %ld execs, %ld kills; the longest life took %.0f s",
+	       chaos->operations, self->lives[EXIT], self->lives[EXEC], self->lives[KILL],
+	       self->longest_life);
 	for (enum outcome outcome = 0; outcome < NR_OUTCOMES; outcome++) {
 		bool wanted = outcome == INJECTED ? chaos->failures : outcome != STRANGE;
 
@@ -200,6 +220,7 @@ TEST_F_TIMEOUT(stress, leaves_no_trace, 7200)
 	long operations = atol(getenv("STRESS_OPERATIONS") ?: "1000000");
 
 	for (long life = 0; chaos->operations < operations || life < NR_ENDINGS; life++) {
+		double began = seconds();
 		int status;
 
 		ending = life % NR_ENDINGS;
@@ -209,6 +230,8 @@ TEST_F_TIMEOUT(stress, leaves_no_trace, 7200)
 		ASSERT_TRUE(ended_well(status))
 		TH_LOG("life %ld ended with %d", life, status);
 		self->lives[ending]++;
+		if (seconds() - began > self->longest_life)
+			self->longest_life = seconds() - began;
 	}
 	check_outcomes(_metadata, self);
 	check_bystander(_metadata, self);
