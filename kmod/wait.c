@@ -10,6 +10,7 @@
  * finish stopping once the transaction's thread had stopped.
  */
 #include <linux/anon_inodes.h>
+#include <linux/compat.h>
 #include <linux/delay.h>
 #include <linux/file.h>
 #include <linux/hashtable.h>
@@ -121,7 +122,7 @@ static bool in_futex(const struct vm_fault *vmf)
 
 	return (syscall_get_nr(current, regs) == __NR_futex || resumes_futex(regs)) &&
 	       is_for_an_operand(vmf, regs) && !(current->flags & PF_EXITING) &&
-	       !is_worker(current) && !uses_io_uring(current);
+	       !in_ia32_syscall() && !is_worker(current) && !uses_io_uring(current);
 }
 
 /* 0 for the operations that may have had an effect by the time that they fault. */
