@@ -65,7 +65,7 @@ static void acquire_to_read(struct thread *thread, uintptr_t line)
 	request_or_contend(thread, line, HTMEMU_READ, contend);
 }
 
-static void acquire_to_write(struct thread *thread, uintptr_t line)
+static FLATTEN void acquire_to_write(struct thread *thread, uintptr_t line)
 {
 	request_or_contend(thread, line, HTMEMU_WRITE, contend);
 }

@@ -145,7 +145,9 @@ static NOINLINE FLATTEN uintptr_t write_first(struct thread *thread, uintptr_t a
 
 	if (!thread->solo) {
 		watch_line(thread, line);
-		thread->policy->acquire[HTMEMU_WRITE](thread, line);
+		/* An RTM transaction aborts sooner than start a thread. */
+		if (!thread->rtm.depth || !is_only_thread(thread))
+			thread->policy->acquire[HTMEMU_WRITE](thread, line);
 	}
 	cache->write_note[write_index(line)] = eager_version_first(thread, line, bytes);
 	cache_fill_write(cache, line, line);
