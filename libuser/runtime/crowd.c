@@ -30,7 +30,7 @@ NOINLINE void crowd_give_way(struct thread *thread)
 {
 	uint64_t now;
 
-	if (core_load(&nr_threads) <= nr_cpus || thread->txn)
+	if (core_load(&nr_threads) <= nr_cpus)
 		return;
 	now = cycles();
 	if (now - thread->turn_began < TURN_CYCLES)

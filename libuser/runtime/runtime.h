@@ -217,7 +217,7 @@ static inline bool may_announce(const struct thread *thread)
 	       options.filter.kind == HTMEMU_FILTER_EXACT;
 }
 
-/* crowd.c. The second is for a thread that has committed, and is called for one commit in so many. */
+/* crowd.c. The second is called after one top-level commit in so many. */
 #define COMMITS_PER_LOOK 16
 void crowd_start(void);
 void crowd_give_way(struct thread *thread);

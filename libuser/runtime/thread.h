@@ -103,6 +103,7 @@ struct thread {
 	struct range own_tls;
 	uintptr_t own_stack_top; /* above the frames, and below the thread-local storage */
 	uint64_t turn_began; /* in cycles; see crowd.c */
+	unsigned int top_level_commits;
 	uint64_t deferred_since;
 	unsigned int deferred_polls;
 	bool is_worker;

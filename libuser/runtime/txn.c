@@ -297,7 +297,7 @@ FLATTEN void txn_commit(struct thread *thread)
 		commit_slowly(thread, txn);
 	else if (txn->scope.logs.blocks.newest)
 		settle_blocks(thread, &txn->scope.logs.blocks);
-	if (unlikely(thread->cpu.counters->value[COUNT_COMMITS] % COMMITS_PER_LOOK == 0))
+	if (unlikely(!thread->txn && ++thread->top_level_commits % COMMITS_PER_LOOK == 0))
 		crowd_give_way(thread);
 }
 
