@@ -111,7 +111,7 @@ check missing_permission gave 2 '' '*as root*--backend embedded*perf_event_paran
 
 # The message's own cure, and then more events than a stopped perf has room for.
 sh -c "$(grep '^  ' <<<"$err")" >/dev/null
-capture as_nobody bin/htmemu record --quiet -- sh -c 'read -r perf _ </proc/$PPID/task/$PPID/children
+capture as_nobody bin/htmemu record --quiet -- sh -c 'perf=$(pgrep -P $PPID -x perf)
 	kill -STOP $perf; bin/scenes commit 6000; kill -CONT $perf'
 warning=$err
 cp ../stats.json .
