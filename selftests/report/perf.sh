@@ -29,6 +29,15 @@ head -c $((start + size - 4001)) ordered.data >cut.data
 capture htmemu report -i cut.data
 check cut_in_the_data gave 0 "*(in part)*$site*" '*is truncated*'
 
+capture taskset -c 0 perf record --no-buildid --no-bpf-event --synth=no -e 'htmemu:*' -o once.data \
+	"$built/selftests/report-forked"
+capture htmemu report -i once.data --json -
+once=$out
+perl "$sources/repeat.pl" <once.data >twice.data
+capture htmemu report -i twice.data --json -
+check repeated_records_count_once holds '[.lost, .events, .sites]' \
+	"$(jq -c '[7, .events, .sites]' <<<"$once")"
+
 LC_ALL=C sed 's/htmemu\x00/others\x00/g' perf.data >other.data
 capture htmemu report -i other.data
 check other_tracepoints_are_refused gave 2 '' '*holds no htmemu:\* tracepoints*'

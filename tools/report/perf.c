@@ -15,11 +15,16 @@
 /* PERF_FORMAT_LOST, which headers before Linux 6.0 lack. */
 #define FORMAT_LOST (1U << 4)
 
+/* A record of lost events. It too may be in the file twice: see perf_order.c. */
+struct loss {
+	uint64_t id, count, time;
+};
+
 struct perf {
 	struct reader *reader;
 	struct perf_layout layout;
 	struct sample_queue queue;
-	struct table histories;
+	struct table histories, losses;
 	uint64_t offset; /* of the current record */
 	/* The kernel reports losses as they happen, and perf may report them again at the end. */
 	uint64_t lost_records, lost_samples;
@@ -152,6 +157,18 @@ static bool read_fork(struct perf *perf, struct cursor body)
 	return !body.overrun;
 }
 
+static bool read_loss(struct perf *perf, struct cursor body)
+{
+	struct loss loss = { .time = time_of(perf, body) };
+
+	loss.id = take_number(&body, 8);
+	loss.count = take_number(&body, 8);
+	if (!loss.time || !table_find(&perf->losses, &loss))
+		perf->lost_records += loss.count;
+	table_get(&perf->losses, &loss);
+	return !body.overrun;
+}
+
 /* False if the record is malformed. */
 static bool read_record(struct perf *perf, const struct perf_event_header *header,
 			struct cursor body)
@@ -172,9 +189,7 @@ static bool read_record(struct perf *perf, const struct perf_event_header *heade
 			history_exec(&perf->histories, take_number(&body, 4), time);
 		break;
 	case PERF_RECORD_LOST:
-		take(&body, 8);
-		perf->lost_records += take_number(&body, 8);
-		break;
+		return read_loss(perf, body);
 	case PERF_RECORD_LOST_SAMPLES:
 		perf->lost_samples += take_number(&body, 8);
 		break;
@@ -221,6 +236,7 @@ static int read_data(struct perf *perf)
 	uint64_t lost = MAX(perf->lost_records, perf->lost_samples);
 
 	free(buffer);
+	table_free(&perf->losses);
 	queue_finish(&perf->queue);
 	histories_finish(&perf->histories, perf->reader);
 	if (lost)
@@ -234,6 +250,7 @@ int read_perf_data(struct reader *reader)
 		.reader = reader,
 		.queue = { .sink = reader->sink, .samples = ARRAY_OF(struct sample) },
 		.histories = histories_create(),
+		.losses = TABLE_OF(struct loss, time),
 	};
 	int ret;
 
