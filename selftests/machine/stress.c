@@ -89,14 +89,22 @@ static bool ended_well(int status)
 	return status == (ending == KILL ? -SIGKILL : 0) || (chaos->failures && status == -SIGSEGV);
 }
 
+/* Giving up, as above, removes the handler, so another thread's deliberate fault is then logged. */
+static bool is_unhandled_fault(const char *record)
+{
+	return (strstr(record, "stress[") && strstr(record, "]: segfault at ")) ||
+	       !strncmp(record, "Code: ", strlen("Code: "));
+}
+
 /* A busy host can stop the guest in a timer's interrupt. The module has no timer handlers. */
 static bool is_expected(const char *record)
 {
 	return strstr(record, "reached max_wait_ms=") ||
 	       strstr(record, "hrtimer: interrupt took") ||
-	       (chaos->failures && (strstr(record, "VM_FAULT_OOM leaked out") ||
-				    strstr(record, "kmemleak: Cannot allocate a scan area") ||
-				    strstr(record, "pagefault_out_of_memory: ")));
+	       (chaos->failures &&
+		(is_unhandled_fault(record) || strstr(record, "VM_FAULT_OOM leaked out") ||
+		 strstr(record, "kmemleak: Cannot allocate a scan area") ||
+		 strstr(record, "pagefault_out_of_memory: ")));
 }
 
 static int count_complaints(int log)
