@@ -9,11 +9,16 @@
 #define MAX_SPARE (64 * BATCH)
 #define SLAB_SIZE (256UL * BATCH * RECORD_SIZE)
 
-/* A log that was handed back, described in its own newest record. */
+/*
+ * A log that was handed back, described in its own newest record. One that was in use all at once is
+ * taken whole, which saves a walk. A *pile* of spares is taken in batches: it could otherwise grow
+ * each time round, while the threads that did not get it made fresh records.
+ */
 struct bundle {
 	struct record *second;
 	struct bundle *older;
 	struct log log;
+	bool is_pile;
 };
 
 static uint32_t lock;
@@ -30,15 +35,40 @@ static void take_fresh(struct log *spare)
 		log_append(spare, (struct record *)fresh);
 }
 
+static void put_bundle(struct log log, bool is_pile)
+{
+	struct bundle *bundle = (struct bundle *)log.newest;
+
+	bundle->log = log;
+	bundle->is_pile = is_pile;
+	bundle->older = stock;
+	stock = bundle;
+}
+
+static void take_bundle(struct log *spare)
+{
+	struct log rest = stock->log;
+	bool is_pile = stock->is_pile;
+
+	*spare = rest;
+	stock = stock->older;
+	if (!is_pile || rest.length <= MAX_SPARE)
+		return;
+	for (spare->length = 0; spare->length < BATCH; spare->length++, rest.length--) {
+		spare->oldest = rest.newest;
+		rest.newest = rest.newest->next;
+	}
+	spare->oldest->next = NULL;
+	put_bundle(rest, true);
+}
+
 NOINLINE void log_restock(struct log *spare)
 {
 	spin_lock(&lock);
-	if (stock) {
-		*spare = stock->log;
-		stock = stock->older;
-	} else {
+	if (stock)
+		take_bundle(spare);
+	else
 		take_fresh(spare);
-	}
 	spin_unlock(&lock);
 }
 
@@ -46,14 +76,11 @@ NOINLINE void log_restock(struct log *spare)
 static NOINLINE void hand_back_longer(struct log *spare, struct log *log)
 {
 	struct log *longer = log->length > spare->length ? log : spare;
-	struct bundle *bundle = (struct bundle *)longer->newest;
 
-	bundle->log = *longer;
-	*longer = (struct log){ 0 };
 	spin_lock(&lock);
-	bundle->older = stock;
-	stock = bundle;
+	put_bundle(*longer, longer == spare);
 	spin_unlock(&lock);
+	*longer = (struct log){ 0 };
 }
 
 void log_recycle(struct log *spare, struct log *log)

@@ -14,6 +14,8 @@ $(CWSTM_OBJS): | $(KERNEL_TOOLS)
 
 $(CWSTM_ORACLE): $(CWSTM_MODEL) $(patsubst %,$(BUILD)/obj/pic/libuser/%.c.o,\
 		cwstm/tree cwstm/xconflict runtime/log base/base base/wait)
+$(BUILD)/selftests/cwstm/stock: $(patsubst %,$(BUILD)/obj/pic/libuser/%.c.o,\
+		runtime/log base/base base/wait)
 
 $(CWSTM_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $(SELFTEST_LIB) $(LIBHTMEMU)
 	$(call link,$(subst /../lib,/../../lib,$(LINK_HTMEMU)) -z now -lm -ldl)
