@@ -196,6 +196,15 @@ void lazy_stop_others(struct line_list *own, uint32_t tid)
 	}
 }
 
+static bool is_among(const struct line_list *list, int first, int end, uintptr_t line)
+{
+	for (int i = end; i > first; i--) {
+		if (core_load(&list->lines[i - 1]) - line < LINE_SIZE)
+			return true;
+	}
+	return false;
+}
+
 /* A line leaves the list only once it is in the signature, or its transaction is over. */
 static bool may_list(const struct line_list *list, uintptr_t line)
 {
@@ -203,11 +212,7 @@ static bool may_list(const struct line_list *list, uintptr_t line)
 		return core_load(&list->state) != LAZY_OFF;
 	if (likely(!core_load(&list->marks[mark_index(line)])))
 		return false;
-	for (int i = core_load(&list->count); i > 0; i--) {
-		if (core_load(&list->lines[i - 1]) - line < LINE_SIZE)
-			return true;
-	}
-	return false;
+	return is_among(list, 0, core_load(&list->count), line);
 }
 
 bool lazy_announce(struct line_list *own, uint32_t tid, uintptr_t line)
@@ -234,4 +239,45 @@ bool lazy_announce(struct line_list *own, uint32_t tid, uintptr_t line)
 	if (unlikely(own->nr_announced == MAX_ANNOUNCED))
 		lazy_fall_silent(own, tid);
 	return unopposed && core_merges(&machine.core) == merges;
+}
+
+/* A line is listed again each time that it comes back into the line cache. */
+static uint32_t count_unpublished(const struct line_list *own, struct signature reads)
+{
+	uint64_t seen[NR_MARKS / 64] = { 0 };
+	uint32_t lines = 0;
+
+	for (int i = own->first; i < own->count; i++) {
+		uintptr_t line = align_down(own->lines[i], LINE_SIZE);
+		unsigned int mark = mark_index(line);
+		bool is_repeat = seen[mark / 64] >> mark % 64 & 1 &&
+				 is_among(own, own->first, i, line);
+
+		seen[mark / 64] |= 1ULL << mark % 64;
+		lines += !is_repeat && !sig_contains(reads, line_of(line));
+	}
+	return lines;
+}
+
+static bool is_unpublished(const struct line_list *own, uint32_t tid)
+{
+	enum lazy_state state = core_load(&own->state);
+
+	return (state == LAZY_ON || state == LAZY_ASKED) && own->tid == tid;
+}
+
+uint32_t lazy_count_reads(const struct line_list *own, uint32_t tid)
+{
+	const struct signature reads = sig_of(&machine.core, tid, HTMEMU_READ);
+
+	if (is_unpublished(own, tid)) {
+		uint32_t lines = core_load(&reads.shared->count) + count_unpublished(own, reads);
+
+		/* A writer may have begun to move the list meanwhile. */
+		if (is_unpublished(own, tid))
+			return lines;
+	}
+	for (unsigned int round = 0; core_load(&own->state) == LAZY_BUSY;)
+		wait_once(&round);
+	return core_load(&reads.shared->count);
 }

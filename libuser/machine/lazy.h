@@ -79,6 +79,8 @@ void lazy_stop_others(struct line_list *own, uint32_t tid);
 bool lazy_announce(struct line_list *own, uint32_t tid, uintptr_t line);
 /* For a reader that has inserted its line and fenced. It looks at no announcer's signature. */
 bool lazy_is_unwritten(uint32_t tid, uintptr_t line);
+/* The size of TMB @tid's read set, with the lines that are so far only in the caller's own list. */
+uint32_t lazy_count_reads(const struct line_list *own, uint32_t tid);
 
 static inline unsigned int mark_index(uintptr_t address)
 {

@@ -205,7 +205,7 @@ static NOINLINE void start_slowly(struct thread *thread, struct txn *txn)
 	note_depth(thread, txn->depth);
 	if (unlikely(txn->parent ? txn->parent->traced.id : trace_wanted()))
 		trace_txn(thread, txn, checkpoint->rip - 1);
-	else if (!txn->parent)
+	if (!txn->parent)
 		choose_reads(thread, txn);
 
 	jumps_refresh(thread);

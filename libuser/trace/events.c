@@ -98,14 +98,10 @@ static void record(struct tracer *tracer, struct htmemu_event *event)
 
 static void measure_sets(const struct tracer *tracer, struct htmemu_event *event)
 {
-	const struct htmemu_tmb *tmb = tmb_of(tracer->txn->tid);
-	const struct line_list *list = tracer->list;
-	enum lazy_state state = core_load(&list->state);
+	uint32_t tid = tracer->txn->tid;
 
-	event->reads = core_load(&tmb->sig[HTMEMU_READ].count);
-	event->writes = core_load(&tmb->sig[HTMEMU_WRITE].count);
-	if ((state == LAZY_ON || state == LAZY_ASKED) && list->tid == tracer->txn->tid)
-		event->reads += list->count - list->first;
+	event->reads = lazy_count_reads(tracer->list, tid);
+	event->writes = core_load(&tmb_of(tid)->sig[HTMEMU_WRITE].count);
 }
 
 void trace_emit(struct tracer *tracer, struct htmemu_event *event)

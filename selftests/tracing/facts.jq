@@ -6,6 +6,7 @@ $runs[0] as $stats
 | (.lines[] as $line | $line.pairs[] | select(.sharing == $line.sharing)
 	| "blame \($line.variable.text) \(.sharing) \(.requester.source.text) \(.other.source.text)"),
 (.sites[] | "site \(.source.text) depth \(.max_depth)"),
+(.sites[] | "site \(.source.text) reads \(.reads.max)"),
 (.sites[].irrevocable | .. | strings | "irrevocable \(.)"),
 (.settings // {} | to_entries[] | "setting \(.key) \(.value)"),
 "lost \(.lost) of \(.lost + .events.begin + .events.commit)",

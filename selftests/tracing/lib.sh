@@ -65,6 +65,7 @@ check_scenes() {
 	check "$1_task_on_a_worker" fact blame by_task+8 false "${at[write_after_task]}" \
 		"${at[read_by_task]}"
 	check "$1_depth" fact site "${at[child]}" depth 2
+	check "$1_lines_count_once" fact site "${at[rereader]}" reads 3
 	check "$1_system_call" fact irrevocable "${at[syscall]}"
 	if [[ $(<stats.json) == *'"translate"'* ]]; then
 		check "$1_lost_notes_give_no_verdict" fact blame forgotten+0 unknown \

@@ -156,6 +156,17 @@ static NAMED void call_system(void)
 	htm_commit();
 }
 
+/* Each of these lines pushes the others out of the line cache. */
+static NAMED void read_three_lines_often(void)
+{
+	static long far_apart[3][1 << 15];
+
+	htm_begin_barriers(); /* [rereader] */
+	for (int i = 0; i < 60; i++)
+		htm_load64(far_apart[i % 3]);
+	htm_commit();
+}
+
 static void play_all(void)
 {
 	block = aligned_alloc(sizeof(*block), 4 * sizeof(*block)); /* [allocation] */
@@ -168,6 +179,7 @@ static void play_all(void)
 	if (!strcmp(htm_option("capture"), "translate"))
 		duel(htm_begin, read_long_ago, write_forgotten);
 	call_system();
+	read_three_lines_often();
 }
 
 static NAMED void spin_in_transaction(void)
