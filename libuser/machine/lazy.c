@@ -242,7 +242,7 @@ bool lazy_announce(struct line_list *own, uint32_t tid, uintptr_t line)
 }
 
 /* A line is listed again each time that it comes back into the line cache. */
-static uint32_t count_unpublished(const struct line_list *own, struct signature reads)
+static uint32_t count_unpublished(const struct line_list *own)
 {
 	uint64_t seen[NR_MARKS / 64] = { 0 };
 	uint32_t lines = 0;
@@ -254,7 +254,7 @@ static uint32_t count_unpublished(const struct line_list *own, struct signature 
 				 is_among(own, own->first, i, line);
 
 		seen[mark / 64] |= 1ULL << mark % 64;
-		lines += !is_repeat && !sig_contains(reads, line_of(line));
+		lines += !is_repeat && !machine_has_read(own->tid, line);
 	}
 	return lines;
 }
@@ -268,10 +268,10 @@ static bool is_unpublished(const struct line_list *own, uint32_t tid)
 
 uint32_t lazy_count_reads(const struct line_list *own, uint32_t tid)
 {
-	const struct signature reads = sig_of(&machine.core, tid, HTMEMU_READ);
+	const struct htmemu_sig *reads = &tmb_of(tid)->sig[HTMEMU_READ];
 
 	if (is_unpublished(own, tid)) {
-		uint32_t lines = core_load(&reads.shared->count) + count_unpublished(own, reads);
+		uint32_t lines = core_load(&reads->count) + count_unpublished(own);
 
 		/* A writer may have begun to move the list meanwhile. */
 		if (is_unpublished(own, tid))
@@ -279,5 +279,5 @@ uint32_t lazy_count_reads(const struct line_list *own, uint32_t tid)
 	}
 	for (unsigned int round = 0; core_load(&own->state) == LAZY_BUSY;)
 		wait_once(&round);
-	return core_load(&reads.shared->count);
+	return core_load(&reads->count);
 }

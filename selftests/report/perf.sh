@@ -6,7 +6,8 @@
 site=forked.c:$(grep -n 'htm_begin()' "$sources/forked.c" | cut -d : -f 1)
 counts='[.complete, (.sites[] | .source.text, .commits, .causes, .writes.max > 0)]'
 
-record=(perf record --no-buildid --no-bpf-event --synth=no -g -e 'htmemu:*' -e page-faults)
+record_ours=(perf record --no-buildid --no-bpf-event --synth=no -e 'htmemu:*')
+record=("${record_ours[@]}" -g -e page-faults)
 
 capture "${record[@]}" -o perf.data "$built/selftests/report-forked"
 check perf_records gave 0 '' '*Captured*'
@@ -29,8 +30,7 @@ head -c $((start + size - 4001)) ordered.data >cut.data
 capture htmemu report -i cut.data
 check cut_in_the_data gave 0 "*(in part)*$site*" '*is truncated*'
 
-capture taskset -c 0 perf record --no-buildid --no-bpf-event --synth=no -e 'htmemu:*' -o once.data \
-	"$built/selftests/report-forked"
+capture taskset -c 0 "${record_ours[@]}" -o once.data "$built/selftests/report-forked"
 capture htmemu report -i once.data --json -
 once=$out
 perl "$sources/repeat.pl" <once.data >twice.data
