@@ -47,10 +47,13 @@ static bool clear_line(struct contest *contest)
 	for_each_in(holder, &contest->holders) {
 		uint64_t state = state_of(holder);
 
-		if (state & HTMEMU_ACT &&
-		    (!contest_abort(contest, holder, state, HTMEMU_ABORT_CONFLICT) ||
-		     core_load(&nodes[holder].status) == STATUS_CLOSED))
+		if (!(state & HTMEMU_ACT))
+			continue;
+		if (!contest_abort(contest, holder, state, HTMEMU_ABORT_CONFLICT) ||
+		    core_load(&nodes[holder].status) == STATUS_CLOSED)
 			clear = false;
+		else
+			overtake(contest->thread->tid, holder);
 	}
 	return clear;
 }

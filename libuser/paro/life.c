@@ -18,6 +18,8 @@ void paro_begin(struct thread *thread, struct txn *txn)
 	node->thread = thread;
 	node->cache = &buffer->cache;
 	node->forwarded = false;
+	core_store(&node->in_place, thread->all_in_place);
+	node->overtaken.nr_words = 0;
 	if (rules()->needs_lengths)
 		length_begin(node, txn->scope.checkpoint.rip);
 	core_store(&node->status, STATUS_OPEN);
@@ -46,6 +48,35 @@ void wait_for_turn(struct thread *thread)
 			abort_predecessors(thread, thread->tid);
 	}
 	abort_if_doomed(thread);
+}
+
+void overtake(uint32_t tid, uint32_t rival)
+{
+	struct tids *overtaken = &nodes[tid].overtaken;
+
+	if (!overtaken->nr_words)
+		*overtaken = (struct tids){ .nr_words = HTMEMU_FV_WORDS };
+	overtaken->words[rival / 64] |= tid_bit(rival);
+}
+
+/*
+ * The commit may make private any line that they have stored to. Waiting here, and not in the
+ * request, keeps the contested line from their next attempts.
+ */
+static void wait_for_undoing(struct thread *thread, const struct tids *overtaken)
+{
+	struct contest contest = { .thread = thread };
+	uint32_t rival;
+
+	for_each_in(rival, overtaken) {
+		uint64_t state = state_of(rival);
+
+		if (!(state & HTMEMU_ABT) || !core_load(&nodes[rival].in_place) ||
+		    !tmb_may_have_stores(tmb_of(rival)))
+			continue;
+		while (!has_ended(rival, state))
+			contest_wait(&contest);
+	}
 }
 
 /* True if it was contended. */
@@ -86,6 +117,8 @@ static void commit_top_level(struct thread *thread, struct txn *txn)
 	contended = close_in_turn(thread, node);
 	if (rules()->before_commit)
 		rules()->before_commit(thread, &buffer_of(thread)->cache);
+	if (unlikely(node->overtaken.nr_words))
+		wait_for_undoing(thread, &node->overtaken);
 	buffer_validate(thread);
 	abort_if_doomed(thread);
 
@@ -136,11 +169,13 @@ enum htmemu_abort paro_rollback(struct thread *thread, struct txn *txn, enum htm
 	/* The fault may not be the program's. The next attempt sees only sound data, and will tell. */
 	if (!txn->parent && (node->forwarded || buffer_has_copies(thread)))
 		txn->attempt.flags &= ~BEGIN_AFTER_FAULT;
+	/* Its successors may commit as soon as it leaves. */
+	cause = eager_rollback(thread, txn, cause);
 	if (!txn->parent && !core_cas(&node->status, STATUS_OPEN, STATUS_CLOSED))
 		leave(thread, txn->tid, false);
 	if (!txn->parent || txn->parent->irrevocable)
 		buffer_clear(thread);
-	return eager_rollback(thread, txn, cause);
+	return cause;
 }
 
 void paro_back_off(struct thread *thread, struct attempt *attempt, enum htmemu_abort cause,

@@ -36,6 +36,7 @@ struct node {
 	uint64_t began; /* in cycles, moved up by the time that it has been stalled */
 	unsigned int commits; /* on this TMB */
 	bool forwarded; /* it has read a line after a writer that had not committed */
+	bool in_place; /* some of its stores may not be buffered */
 
 	/* Under the lock. */
 	__u64 before[HTMEMU_FV_WORDS]; /* its direct predecessors */
@@ -43,6 +44,8 @@ struct node {
 	/* A request that it is stalled on. Its signature has the line, but it does not. */
 	uintptr_t wanted_line;
 	enum htmemu_access wanted_access;
+
+	struct tids overtaken; /* the doomed rivals that it has not waited for */
 } __attribute__((aligned(HTMEMU_LINE_SIZE)));
 
 extern struct node nodes[HTMEMU_NR_TIDS];
@@ -156,6 +159,8 @@ uint64_t residual_work(const struct node *node);
 
 /* life.c. The first waits until all predecessors have ended. */
 void wait_for_turn(struct thread *thread);
+/* @tid goes on past a rival that is doomed, but will not commit before memory is restored. */
+void overtake(uint32_t tid, uint32_t rival);
 void paro_begin(struct thread *thread, struct txn *txn);
 void paro_commit(struct thread *thread, struct txn *txn);
 enum htmemu_abort paro_rollback(struct thread *thread, struct txn *txn, enum htmemu_abort cause);

@@ -50,6 +50,15 @@ static uint32_t survey(struct request *request)
 	return 0;
 }
 
+/* A doomed rival that is pinned will never commit, but may have this line to restore. */
+static uint32_t pass_doomed(const struct request *request, const struct rival *rival)
+{
+	if (rival->wrote_in_place)
+		return rival->tid;
+	overtake(request->tid, rival->tid);
+	return 0;
+}
+
 static uint32_t carry_out(struct request *request, const struct rival *rival, enum verdict verdict)
 {
 	struct cpu *cpu = &request->contest.thread->cpu;
@@ -83,17 +92,16 @@ static uint32_t carry_out(struct request *request, const struct rival *rival, en
 				   verdict == VERDICT_ABORT_RIVAL ? HTMEMU_ABORT_CONFLICT :
 								    HTMEMU_ABORT_CYCLE))
 			return rival->tid;
-		return rival->wrote_in_place ? rival->tid : 0;
+		return pass_doomed(request, rival);
 	default:
 		return 0;
 	}
 }
 
-/* A doomed rival that is pinned will never commit. It matters only if it has stores to undo. */
 static bool must_wait_for(struct request *request, const struct rival *rival)
 {
 	if (rival->state & HTMEMU_ABT)
-		return rival->wrote_in_place || nodes[rival->tid].thread->all_in_place;
+		return pass_doomed(request, rival);
 	return carry_out(request, rival, rules()->judge(request, rival));
 }
 
@@ -242,5 +250,6 @@ void paro_read_in_place(struct thread *thread, uintptr_t line)
 
 void paro_write_in_place(struct thread *thread, uintptr_t line)
 {
+	core_store(&nodes[thread->tid].in_place, true);
 	make_request(thread, NULL, line, HTMEMU_WRITE);
 }

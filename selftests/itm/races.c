@@ -219,6 +219,105 @@ TEST(privatized_node_is_safe_outside_transactions)
 	EXPECT_EQ(1, counted("conflict_aborts"));
 }
 
+/* Unlike a block's, this transaction's stores may be buffered. */
+static void privatize_with_barriers(void)
+{
+	struct line *node;
+
+	await(HELD, 1);
+	node = READ_ONCE(head);
+	htm_begin_barriers();
+	htm_store(&head, NULL);
+	htm_commit();
+	note(SEEN, READ_ONCE(node->value));
+	pass(DONE);
+}
+
+TEST(barriers_privatize_only_after_a_block_is_undone)
+{
+	head = unguarded_pages(PAGE_BYTES);
+	run_pair(update_node, privatize_with_barriers);
+	EXPECT_EQ(0, peek(SEEN));
+}
+
+#define LONG_LOG 100000
+
+/* The oldest record is undone last. */
+static void update_node_and_cancel_slowly(void)
+{
+	long count = scaled(LONG_LOG);
+	struct line *padding = unguarded_pages(count * sizeof(*padding));
+
+	__transaction_atomic
+	{
+		first_attempt(ATTEMPTS, DONE);
+		if (head) {
+			head->value = 1;
+			for (long i = 0; i < count; i++)
+				padding[i].value = 1;
+			pass(HELD);
+			linger_until(DONE, 1);
+			if (always)
+				__transaction_cancel;
+		}
+	}
+}
+
+TEST(barriers_privatize_only_after_a_cancelled_block_is_undone)
+{
+	head = unguarded_pages(PAGE_BYTES);
+	run_pair(update_node_and_cancel_slowly, privatize_with_barriers);
+	EXPECT_EQ(0, peek(SEEN));
+}
+
+/* Even a policy that buffers stores makes this one in place. */
+static void update_node_on_own_stack(void)
+{
+	struct line node = { 0 };
+
+	head = &node;
+	htm_begin_barriers();
+	first_attempt(ATTEMPTS, DONE);
+	if (htm_load(&head)) {
+		htm_store(&node.value, 1);
+		pass(HELD);
+		stall_until(DONE, 1);
+		while (htm_load(&head))
+			yield_unseen();
+	}
+	htm_commit();
+	await(DONE, 1);
+}
+
+TEST(node_on_a_stack_is_privatized_only_after_it_is_restored)
+{
+	run_pair(update_node_on_own_stack, privatize_with_barriers);
+	EXPECT_EQ(0, peek(SEEN));
+}
+
+/* Its later attempts are not held back, and so race with the writer for the line. */
+static void spin_on_x(void)
+{
+	__transaction_atomic
+	{
+		accounts[0].value = 1;
+		while (!load(&x.value)) {
+			pass(HELD);
+			yield_unseen();
+		}
+	}
+}
+
+TEST(writer_gets_past_a_block_that_spins_on_its_line)
+{
+	if (!stores_are_buffered())
+		SKIP(return, "needs a policy that lets a writer beat an earlier reader");
+	start_counting();
+	run_pair(spin_on_x, store_to_both);
+	EXPECT_EQ(2, counted("commits"));
+	EXPECT_EQ(1, accounts[0].value);
+}
+
 static void store_and_cancel(void)
 {
 	__transaction_atomic
