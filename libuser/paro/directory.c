@@ -75,9 +75,11 @@ static void abort_readers(struct thread *thread, struct link *link)
 	uint32_t reader;
 
 	for (uint32_t word = 0; word < HTMEMU_FV_WORDS; word++) {
-		for_each_tid(reader, word, link->readers[word])
+		for_each_tid(reader, word, link->readers[word]) {
 			machine_doom(&thread->cpu, reader, state_of(reader), link->writer,
 				     HTMEMU_ABORT_CASCADE);
+			overtake(link->writer, reader);
+		}
 		link->readers[word] = 0;
 	}
 }
@@ -155,9 +157,7 @@ void directory_refresh(struct thread *thread, uint32_t tid)
 void directory_remove(struct thread *thread, uint32_t tid, bool committed)
 {
 	for (struct link *link; (link = nodes[tid].links);) {
-		if (committed)
-			refresh(thread, link);
-		else if (link->bytes)
+		if (!committed && link->bytes)
 			abort_readers(thread, link);
 		nodes[tid].links = link->next_of_writer;
 		unchain(link->line, tid);

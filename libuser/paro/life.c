@@ -88,8 +88,10 @@ static bool close_in_turn(struct thread *thread, struct node *node)
 		wait_for_turn(thread);
 		spin_lock(&directory_lock);
 		closed = !has_predecessors(thread->tid);
-		if (closed)
+		if (closed) {
 			core_store(&node->status, STATUS_CLOSED);
+			directory_refresh(thread, thread->tid);
+		}
 		spin_unlock(&directory_lock);
 	}
 	/* Pairs with the swap in a doom. The other branch has a swap of its own. */

@@ -44,8 +44,8 @@ struct node {
 	/* A request that it is stalled on. Its signature has the line, but it does not. */
 	uintptr_t wanted_line;
 	enum htmemu_access wanted_access;
-
-	struct tids overtaken; /* the doomed rivals that it has not waited for */
+	/* The doomed rivals that it has not waited for. Its own once it is closed. */
+	struct tids overtaken;
 } __attribute__((aligned(HTMEMU_LINE_SIZE)));
 
 extern struct node nodes[HTMEMU_NR_TIDS];
@@ -109,7 +109,7 @@ void order_remove(uint32_t tid);
 uint64_t directory_forward(struct request *request, uint8_t *data);
 /* Aborts those who were forwarded anything but what @tid holds now. */
 void directory_refresh(struct thread *thread, uint32_t tid);
-/* Aborts those who were forwarded anything but what @tid commits, or anything at all. */
+/* Unless @tid has committed, aborts those who were forwarded anything by it. */
 void directory_remove(struct thread *thread, uint32_t tid, bool committed);
 
 /* request.c. The first returns the line's TO slot if it has been forwarded anything. */

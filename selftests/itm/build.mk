@@ -2,7 +2,7 @@
 
 ITM_OBJ_DIR	:= $(BUILD)/obj/selftests/itm
 ITM_DIR		:= $(BUILD)/selftests/itm
-ITM_TESTS	:= $(addprefix $(ITM_DIR)/,entry_points blocks services races cxx)
+ITM_TESTS	:= $(addprefix $(ITM_DIR)/,entry_points blocks services races privatization cxx)
 ITM_C_OBJS	:= $(call objects,selftests/itm/*.c)
 ITM_CXX_OBJS	:= $(patsubst %.cc,$(BUILD)/obj/%.o,$(wildcard selftests/itm/*.cc))
 ITM_LINK	:= $(subst /../lib,/../../lib,$(LINK_HTMEMU)) -z now -lm -ldl
@@ -11,7 +11,8 @@ OBJS		+= $(ITM_C_OBJS) $(ITM_CXX_OBJS)
 # A block begins as setjmp() returns, but GCC itself keeps the locals right.
 ITM_FLAGS	:= -fgnu-tm -Wno-clobbered
 
-LINT_UNPARSED	+= $(patsubst %,selftests/itm/%.c,bare blocks clash races services) tools/examples/gcc-tm.c
+LINT_UNPARSED	+= $(patsubst %,selftests/itm/%.c,bare blocks clash privatization races services) \
+		   tools/examples/gcc-tm.c
 
 $(ITM_OBJ_DIR)/entry_points.o: ITM_FLAGS := -Wno-attributes
 $(ITM_OBJ_DIR)/cxx_new.o: ITM_FLAGS :=
