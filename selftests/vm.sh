@@ -51,6 +51,8 @@ nproc >cpus
 htmemu --version >version
 stat -c %a /dev/htmemu >device
 stat -f -c %T /dev/shm /proc /sys /sys/kernel/tracing | xargs >mounts
+find /proc/[0-9]*/fd -lname '*perf_event*' 2>/dev/null | wc -l >perf-events
+cat /sys/fs/cgroup/job/cgroup.controllers >controllers
 sleep 1000 </dev/htmemu &
 seq 100000
 echo to stderr >/dev/stderr
@@ -71,6 +73,8 @@ check host_read_only grep -q 'Read-only' read-only
 check cpus holds cpus 3
 check htmemu_on_path holds version "$(htmemu --version)"
 check device_open_to_all holds device 666
+check perf_is_held_open holds perf-events 1
+check job_has_a_memory_cgroup holds controllers memory
 check mounts holds mounts 'tmpfs proc sysfs tracefs'
 
 # The first use of a kernel also reports its download.

@@ -31,19 +31,6 @@ as_nobody() {
 	TMPDIR=$scratch/open setpriv --reuid nobody --regid nogroup --clear-groups "$@"
 }
 
-# Opening the first perf event, and closing the last, patch the scheduler. TCG may get that wrong
-# while another CPU runs it, so one event stays open from here on, and is opened on one CPU.
-hold_perf_open() {
-	local cpus=(/sys/devices/system/cpu/cpu[1-9]*/online)
-
-	tee "${cpus[@]}" <<<0 >/dev/null
-	mkfifo opened
-	perf stat -o /dev/null -e dummy -- sh -c 'echo >opened; exec sleep infinity' &>/dev/null &
-	read -r <opened
-	tee "${cpus[@]}" <<<1 >/dev/null
-}
-hold_perf_open
-
 capture perf list 'htmemu:*'
 check perf_list gave 0 '*:abort*:begin*:commit*:conflict*:fault*:irrevocable*:nack*' '*'
 

@@ -70,6 +70,27 @@ mount_host() {
 	mount_at "/host$directory" 9p "$NINE_P,cache=mmap" cwd
 }
 
+# The first perf event to open, and the last to close, patch the scheduler, and one for page faults
+# patches their handler. perf itself starts too slowly for this.
+hold_perf_open() {
+	mkfifo /held
+	# shellcheck disable=SC2016
+	chroot /host /usr/bin/perl -e '
+		my ($perf_event_open, $software, $size, $page_faults) = (298, 1, 64, 2);
+		my $attr = pack("LLQx48", $software, $size, $page_faults);
+		syscall($perf_event_open, $attr, 0, -1, -1, 0) >= 0 or warn "perf_event_open: $!";
+		close STDOUT;
+		sleep' >/held &
+	cat /held
+}
+
+# The first memory cgroup patches the allocators.
+make_job_group() {
+	echo +memory >${JOB_GROUP%/*}/cgroup.subtree_control
+	mkdir $JOB_GROUP
+}
+
+# TCG may get it wrong if one CPU patches code that another is running, so the two above come first.
 start_cpus() {
 	for cpu in /host/sys/devices/system/cpu/cpu[1-9]*; do
 		echo 1 >"$cpu/online"
@@ -133,7 +154,6 @@ enter_job() {
 run_job() {
 	local copiers
 
-	mkdir $JOB_GROUP
 	mkfifo -m 666 /stdin /stdout /stderr
 	cat /dev/vport*p1 >/stdin &
 	cat /stdout >>/share/stdout &
@@ -162,6 +182,8 @@ directory='' timeout=0 merge_streams=no debugging=no status=0
 set -e
 start_kernel
 mount_host
+hold_perf_open
+make_job_group
 start_cpus
 echo 7 >/proc/sys/kernel/printk
 set +e
