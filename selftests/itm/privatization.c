@@ -7,7 +7,9 @@ enum {
 	HELD,
 	DONE,
 	SEEN,
-	WRITTEN
+	WRITTEN,
+	STARTED,
+	CURSOR_ATTEMPTS
 };
 
 struct line *head;
@@ -186,6 +188,106 @@ TEST(node_is_privatized_only_after_a_cascade_is_undone)
 	run_pair(update_node_of_a_forwarded_list, privatize_a_line_already_held);
 	EXPECT_EQ(0, peek(SEEN));
 	EXPECT_EQ(1, counted("aborts_cascade"));
+}
+
+struct line *cursor __attribute__((aligned(LINE_BYTES)));
+
+/* With strong isolation, the owner's plain read of the node waits for this thread's rollback. */
+static void block_until_done(void *arg __attribute__((unused)))
+{
+	if (strongly_isolated())
+		stall_until(DONE, 1);
+	else
+		await(DONE, 1);
+}
+
+/*
+ * It never touches the head, and reaches the node only by a store that does not commit. The writer's
+ * abort must not wait for it, even though it has a store to undo.
+ */
+static void update_node_at_the_cursor(void)
+{
+	struct line local = { 0 }, *node;
+
+	WRITE_ONCE(list.head, unguarded_pages(PAGE_BYTES));
+	pass(WRITTEN);
+	await(WRITTEN, 2);
+	htm_begin();
+	first_attempt(ATTEMPTS, DONE);
+	node = READ_ONCE(cursor);
+	if (node) {
+		WRITE_ONCE(node->value, 1);
+		WRITE_ONCE(local.value, 1);
+		pass(HELD);
+		htm_escape(block_until_done, NULL);
+	}
+	htm_commit();
+}
+
+static void move_cursor_and_cancel(void)
+{
+	await(WRITTEN, 1);
+	if (htm_begin() != HTM_CANCELLED) {
+		WRITE_ONCE(cursor, READ_ONCE(list.head));
+		pass(WRITTEN);
+		await(HELD, 1);
+		htm_cancel();
+	}
+	note(SEEN, READ_ONCE(list.head->value));
+	pass(DONE);
+}
+
+TEST(node_stays_private_if_its_publication_is_cancelled)
+{
+	if (!data_is_forwarded())
+		SKIP(return, "needs forwarding");
+	start_counting();
+	run_pair(update_node_at_the_cursor, move_cursor_and_cancel);
+	EXPECT_EQ(0, peek(SEEN));
+	EXPECT_EQ(1, counted("aborts_cascade"));
+}
+
+/* It is slow to notice that it is beaten, and so to abort its reader. */
+static void move_cursor_to_the_head(void)
+{
+	await(STARTED, 1);
+	htm_begin();
+	first_attempt(CURSOR_ATTEMPTS, DONE);
+	WRITE_ONCE(cursor, READ_ONCE(list.head));
+	pass(WRITTEN);
+	await(HELD, 1);
+	stall_until(DONE, 1);
+	await(DONE, 1);
+	htm_commit();
+}
+
+/* It goes before the cursor's writer, so its store to the head closes a cycle. */
+static void privatize_a_node_with_no_cursor(void)
+{
+	struct line *node;
+
+	await(WRITTEN, 1);
+	htm_begin();
+	node = READ_ONCE(cursor) ? NULL : READ_ONCE(list.head);
+	pass(STARTED);
+	await(HELD, 1);
+	WRITE_ONCE(list.head, NULL);
+	htm_commit();
+	note(SEEN, READ_ONCE(node->value));
+	pass(DONE);
+}
+
+TEST(privatized_node_is_safe_from_a_beaten_rivals_readers)
+{
+	if (!data_is_forwarded())
+		SKIP(return, "needs forwarding");
+	start_counting();
+	run_trio(update_node_at_the_cursor, move_cursor_to_the_head,
+		 privatize_a_node_with_no_cursor);
+	EXPECT_EQ(0, peek(SEEN));
+	EXPECT_EQ(1, counted("aborts_cycle"));
+	/* With strong isolation, the owner's read aborts the reader if the cascade is late. */
+	EXPECT_EQ(1, counted("aborts_cascade") + counted("aborts_plain"));
 }
 
 TEST_HARNESS_MAIN

@@ -51,7 +51,7 @@ void run_threads(int count, void (*fn)(long i, void *arg), void *arg)
 	pthread_barrier_destroy(&team.barrier);
 }
 
-static void pair_member(long i, void *arg)
+static void play_part(long i, void *arg)
 {
 	void (**fns)(void) = arg;
 
@@ -62,7 +62,14 @@ void run_pair(void (*first)(void), void (*second)(void))
 {
 	void (*fns[])(void) = { first, second };
 
-	run_threads(2, pair_member, fns);
+	run_threads(2, play_part, fns);
+}
+
+void run_trio(void (*first)(void), void (*second)(void), void (*third)(void))
+{
+	void (*fns[])(void) = { first, second, third };
+
+	run_threads(3, play_part, fns);
 }
 
 struct errand {

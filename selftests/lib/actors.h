@@ -11,6 +11,7 @@
  */
 void run_threads(int count, void (*fn)(long i, void *arg), void *arg);
 void run_pair(void (*first)(void), void (*second)(void));
+void run_trio(void (*first)(void), void (*second)(void), void (*third)(void));
 
 /*
  * Runs fn() as a body of htm_parallel_for(), and joins. That is on a thread other than the
