@@ -58,13 +58,18 @@ enum {
 	CAUGHT,
 };
 
-/* Its first attempt is doomed meanwhile, but does not look up before it throws. */
-static void be_overtaken(void)
+static void stall_first_attempt(void *arg __attribute__((unused)))
 {
 	if (pass(ATTEMPTS) > 1)
 		return;
 	pass(HELD);
 	stall_until(DONE, 1);
+}
+
+/* In one escape, because a doomed transaction aborts as it enters the next. */
+static void be_overtaken(void)
+{
+	htm_escape(stall_first_attempt, NULL);
 }
 
 static void throw_while_doomed(void)

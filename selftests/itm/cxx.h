@@ -18,7 +18,7 @@ void destroy_objects(bool cancel);
 /* These add 1 to the shared value, throw 7, and return what they caught. */
 int throw_out_of_a_block(void);
 int catch_in_a_block(bool cancel);
-/* The exception comes from a pure function, which calls @hook first. */
+/* The exception comes from a pure function, and calls @hook once it counts as live. */
 int throw_from_pure_code(void (*hook)(void));
 
 #endif

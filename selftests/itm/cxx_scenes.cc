@@ -10,6 +10,11 @@ extern "C" {
 
 long value, *single, *array;
 
+/* On a page with the PLT slots, it would make a throw fault, and a doomed block abort there. */
+struct alignas(4096) {
+	long value;
+} apart;
+
 static __pure_tm void add_to(int point, long amount)
 {
 	note(point, peek(point) + amount);
@@ -17,7 +22,7 @@ static __pure_tm void add_to(int point, long amount)
 
 long shared_value(void)
 {
-	return value;
+	return value + apart.value;
 }
 
 void create_objects(bool cancel)
@@ -75,21 +80,24 @@ int catch_in_a_block(bool cancel)
 }
 
 struct counted {
-	counted() { add_to(LIVE_EXCEPTIONS, 1); }
+	explicit counted(void (*hook)(void))
+	{
+		add_to(LIVE_EXCEPTIONS, 1);
+		hook();
+	}
 	~counted() { add_to(LIVE_EXCEPTIONS, -1); }
 };
 
 static __pure_tm void call_and_throw(void (*hook)(void))
 {
-	hook();
-	throw counted();
+	throw counted(hook);
 }
 
 int throw_from_pure_code(void (*hook)(void))
 {
 	try {
 		__transaction_atomic {
-			value++;
+			apart.value++;
 			call_and_throw(hook);
 		}
 	} catch (const counted &) {
